@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A logical unit that a third-party command refers to: an end of a copy, a source, a parity disk. */
+#include "end.h"
+
+/* Only the short XOR commands need a device's port, so it is no error if none can be told. */
+static void find_port(struct end *end, const struct designators *ids)
+{
+	const struct designator *id = find_designator(ids, OFL_ASSOCIATION_PORT, OFL_DESIGNATOR_NAME);
+	const char *prefix;
+	char *text;
+
+	if (!id || !dev_lun(end->dev, end->lun))
+		return;
+	prefix = id->protocol == OFL_PROTO_ISCSI ? "iscsi" : id->protocol == OFL_PROTO_FC ? "fc" :
+		 id->protocol == OFL_PROTO_SRP ? "srp" : NULL;
+	if (!prefix)
+		return;
+	/* An iSCSI port keeps its ",t,0x" tag: each portal group has LUNs of its own. */
+	text = format("%s:%.*s", prefix,
+		      (int)strcspn((const char *)id->bytes, id->protocol == OFL_PROTO_ISCSI ? "" : ","),
+		      id->bytes);
+	designation_parse(text, &end->port);
+	free(text);
+}
+
+static int open_device(const char *text, struct end *end)
+{
+	struct designators ids = {};
+	int ret = dev_open(text, &end->dev) ?: unit_capacity(end->dev) ?:
+		  unit_designators(end->dev, &ids);
+
+	if (!ret) {
+		end->text = format("%s", end->dev->name);
+		end->block_size = end->dev->block_size;
+		if (unit_name(&ids))
+			end->id = *unit_name(&ids);
+		find_port(end, &ids);
+	}
+	free(ids.list);
+	return ret;
+}
+
+/* SAS addresses and bare N_Port IDs have a target descriptor, but no designation. */
+static int parse_port(const char *text, struct end *end)
+{
+	const char *alias = skip_prefix(text, "alias:"), *sas = skip_prefix(text, "sas:");
+	const char *fc_id = skip_prefix(text, "fc-id:");
+
+	if (alias) {
+		end->by_alias = true;
+		return parse_number("an alias", alias, 0, UINT64_MAX, &end->alias);
+	}
+	if (!sas && !fc_id)
+		return designation_parse(text, &end->port);
+	end->port_desc[0] = sas ? OFL_CSCD_SAS : OFL_CSCD_FC_ID;
+	if (sas ? parse_hex(skip_prefix(sas, "naa.") ?: sas, end->port_desc + 12, 8) :
+		  parse_hex(fc_id, end->port_desc + 21, 3))
+		return 0;
+	return fail(EXIT_USAGE, "'%s' needs %d bytes in hex", text, sas ? 8 : 3);
+}
+
+static int parse_name(const char *text, struct end *end)
+{
+	const char *slash = strrchr(text, '/');
+	char *port = format("%.*s", (int)(slash ? (size_t)(slash - text) : strlen(text)), text);
+	uint64_t lun = 0;
+	int ret = parse_port(port, end);
+
+	free(port);
+	if (!ret && slash)
+		ret = parse_number("a LUN", slash + 1, 0, UINT64_MAX, &lun);
+	/* Guessing LUN 0 for a name could overwrite the wrong disk. */
+	if (!ret && !slash && !end->by_alias)
+		ret = fail(EXIT_USAGE, "'%s' names a port; add the LUN, as in %s/0", text, text);
+	lun_from_number(lun, end->lun);
+	return ret;
+}
+
+int end_open(const char *text, struct end *end)
+{
+	*end = (struct end){};
+	if (is_device_name(text))
+		return open_device(text, end);
+	end->text = format("%s", text);
+	if (skip_prefix(text, "lu:"))
+		return designator_parse(skip_prefix(text, "lu:"), &end->id);
+	return parse_name(text, end);
+}
+
+/*
+ * Completes an end that has no device: @block_size is what to assume for it, and its alias is one
+ * on @receiver. From here on only the name behind the alias is used, because after a path change
+ * the same number could be unset or stand for something else.
+ */
+int end_resolve(struct end *end, struct device *receiver, uint32_t block_size)
+{
+	const struct alias *alias;
+	struct alias_list list;
+	char *name;
+	int ret;
+
+	if (!end->dev)
+		end->block_size = block_size;
+	if (!end->by_alias)
+		return 0;
+	ret = alias_report(receiver, &list);
+	alias = alias_list_find(&list, end->alias);
+	if (alias) {
+		end->port = alias->name;
+		end->port.bytes = memcpy(zalloc(alias->name.len), alias->name.bytes, alias->name.len);
+		end->by_alias = false;
+		name = designation_text(&end->port);
+		if (!is_device_name(name)) {
+			free(end->text);
+			end->text = format("%s/%s", name, lun_text(end->lun).text);
+		}
+		free(name);
+	} else if (!ret) {
+		ret = fail(EXIT_REFUSED, "%s: alias %" PRIu64 " is not set%s", receiver->name,
+			   end->alias, receiver->url ?
+			   "; a URL is a new login with no aliases, so give NAME/LUN instead" : "");
+	}
+	alias_list_free(&list);
+	return ret;
+}
+
+void end_close(struct end *end)
+{
+	dev_close(end->dev);
+	free(end->text);
+	free(end->port.bytes);
+	*end = (struct end){};
+}
+
+uint64_t end_lba(const struct end *end, uint64_t offset)
+{
+	return end->dev ? unit_lba(end->dev, offset) : offset / end->block_size;
+}
+
+/* Without a device, where the unit ends is for the target to say. */
+int end_check_range(const struct end *end, uint64_t offset, uint64_t len)
+{
+	struct device unseen = { .name = end->text, .block_size = end->block_size, .size = INT64_MAX };
+
+	return unit_check_range(end->dev ?: &unseen, offset, len);
+}
+
+bool ends_are_one_unit(const struct end *a, const struct end *b)
+{
+	return a->id.len && a->id.len == b->id.len && a->id.type == b->id.type &&
+	       !memcmp(a->id.bytes, b->id.bytes, a->id.len);
+}
+
+/* One unit can have many ports and LUNs. Only two own names of one kind prove two units. */
+bool ends_may_be_one_unit(const struct end *a, const struct end *b)
+{
+	return !a->id.len || a->id.len != b->id.len || a->id.type != b->id.type ||
+	       ends_are_one_unit(a, b);
+}
+
+/* The 16-byte XOR commands have room for an alias, but none for a LUN. */
+bool end_has_short_address(const struct end *end)
+{
+	return end->port.len && all_zero(end->lun, LUN_LEN);
+}
+
+/* Builds the target descriptor, and adds to @own the alias that it needs, if any. */
+int end_describe(const struct end *end, struct own_aliases *own, uint8_t *desc)
+{
+	memcpy(desc, end->port_desc, TARGET_DESC_LEN);
+	sg_put_unaligned_be24(end->block_size, desc + 29);
+	if (end->id.len) {
+		desc[0] = OFL_CSCD_DESIGNATOR;
+		desc[4] = end->id.code_set;
+		desc[5] = end->id.type;
+		desc[7] = end->id.len;
+		memcpy(desc + 8, end->id.bytes, end->id.len);
+		return 0;
+	}
+	if (end->port.len) {
+		desc[0] = OFL_CSCD_ALIAS;
+		sg_put_unaligned_be64(own_alias_add(own, &end->port), desc + 12);
+	}
+	memcpy(desc + 4, end->lun, LUN_LEN);
+	return desc[0] ? 0 : fail(EXIT_REFUSED, "%s has no name that a target could find it by",
+				  end->text);
+}

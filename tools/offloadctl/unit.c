@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ordinary commands of a logical unit: what it is, what it offers, and its blocks. */
+#include "unit.h"
+
+#define OP_INQUIRY		0x12
+#define OP_SYNC_CACHE_10	0x35
+#define OP_MODE_SENSE_10	0x5a
+#define OP_READ_16		0x88
+#define OP_WRITE_16		0x8a
+#define OP_SERVICE_IN_16	0x9e
+#define SA_READ_CAPACITY_16	0x10
+#define VPD_BLOCK_LIMITS	0xb0
+#define MODE_PAGE_XOR		0x10
+
+#define MAX_BLOCK_SIZE		(64 * KIB)
+#define MAX_TRANSFER		MIB
+#define MAX_E4_DESIGNATOR	20
+#define MODE_HEADER_LEN		8
+
+static void copy_field(char *to, const uint8_t *from, size_t len)
+{
+	memcpy(to, from, len);
+	while (len && (to[len - 1] == ' ' || !to[len - 1]))
+		len--;
+	to[len] = '\0';
+}
+
+int unit_inquiry(struct device *dev, struct inquiry *inquiry)
+{
+	uint8_t data[36];
+	struct request req = {
+		"INQUIRY", { OP_INQUIRY, [4] = sizeof(data) }, 6,
+		.in = data, .len = sizeof(data), .min_len = sizeof(data),
+	};
+	int ret = dev_run(dev, &req);
+
+	if (ret)
+		return ret;
+	inquiry->qualifier = data[0] >> 5;
+	inquiry->type = data[0] & 0x1f;
+	inquiry->version = data[2];
+	inquiry->tpgs = data[5] >> 4 & 0x03;
+	inquiry->third_party_copy = data[5] & 0x08;
+	copy_field(inquiry->vendor, data + 8, 8);
+	copy_field(inquiry->product, data + 16, 16);
+	copy_field(inquiry->revision, data + 32, 4);
+	return 0;
+}
+
+/* Returns the whole page, header included, in allocated memory. */
+int unit_vpd(struct device *dev, uint8_t page, uint8_t **reply, size_t *len)
+{
+	struct request req = { "INQUIRY", { OP_INQUIRY, 1, page }, 6, .len = 252, .min_len = 4 };
+	uint8_t *data = zalloc(UINT16_MAX);
+	int ret;
+
+	for (req.in = data;; req.len = *len) {
+		sg_put_unaligned_be16(req.len, req.cdb + 3);
+		ret = dev_run(dev, &req);
+		*len = min_u64(4 + sg_get_unaligned_be16(data + 2), UINT16_MAX);
+		if (ret || *len <= req.len)
+			break;
+	}
+	if (!ret && (data[1] != page || *len > req.received))
+		ret = fail(EXIT_MALFORMED, "%s: INQUIRY: malformed reply: VPD page %02Xh is %s",
+			   dev->name, page, data[1] != page ? "another page" : "cut short");
+	if (ret) {
+		free(data);
+		data = NULL;
+	}
+	*reply = data;
+	return ret;
+}
+
+int unit_designators(struct device *dev, struct designators *ids)
+{
+	uint8_t *page;
+	size_t len;
+	int ret = unit_vpd(dev, OFL_VPD_DEVICE_ID, &page, &len);
+
+	*ids = (struct designators){};
+	for (size_t at = 4; !ret && at < len; at += 4 + page[at + 3]) {
+		if (at + 4 > len || at + 4 + page[at + 3] > len) {
+			ret = dev_malformed(dev, "INQUIRY", "a name runs past the end of page 83h");
+			break;
+		}
+		ids->list = grow(ids->list, ids->count, sizeof(*ids->list));
+		designator_read(page + at, &ids->list[ids->count++]);
+	}
+	free(page);
+	return ret;
+}
+
+const struct designator *find_designator(const struct designators *ids, uint8_t association,
+					 uint8_t type)
+{
+	for (size_t i = 0; i < ids->count; i++)
+		if (ids->list[i].association == association && ids->list[i].type == type)
+			return &ids->list[i];
+	return NULL;
+}
+
+/* The best name of the logical unit that fits in a target descriptor, or NULL. */
+const struct designator *unit_name(const struct designators *ids)
+{
+	static const uint8_t best_first[] = { OFL_DESIGNATOR_NAA, OFL_DESIGNATOR_EUI64, DESIGNATOR_T10 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(best_first); i++) {
+		const struct designator *id = find_designator(ids, OFL_ASSOCIATION_LU, best_first[i]);
+
+		if (id && id->len && id->len <= MAX_E4_DESIGNATOR)
+			return id;
+	}
+	return NULL;
+}
+
+/* A device that cannot say which commands it has counts as having none. */
+int unit_supports(struct device *dev, uint8_t opcode, int action, bool *supported)
+{
+	uint8_t data[4 + 64];
+	struct request req = {
+		"REPORT SUPPORTED OPERATION CODES",
+		{ OFL_OP_MAINTENANCE_IN, OFL_SA_SUPPORTED_OPCODES, action == NO_ACTION ? 1 : 2, opcode,
+		  [9] = sizeof(data) }, 12,
+		.in = data, .len = sizeof(data), .min_len = 2,
+	};
+	int ret;
+
+	if (action != NO_ACTION)
+		sg_put_unaligned_be16(action, req.cdb + 4);
+	ret = dev_run(dev, &req);
+	*supported = !ret && ((data[1] & 0x07) == 3 || (data[1] & 0x07) == 5);
+	return ret && failed_as_unsupported() ? 0 : ret;
+}
+
+/* Lowers @bytes to a count of blocks in a page, where 0 stands for no limit. */
+static void lower_to(uint64_t *bytes, const struct device *dev, const uint8_t *field)
+{
+	uint64_t blocks = sg_get_unaligned_be32(field);
+
+	if (blocks)
+		*bytes = min_u64(*bytes, blocks * dev->block_size);
+}
+
+static int read_xor_page(struct device *dev, struct xor_limits *limits)
+{
+	uint8_t data[252], *page;
+	struct request req = {
+		"MODE SENSE", { OP_MODE_SENSE_10, 0x08, MODE_PAGE_XOR, [8] = sizeof(data) }, 10,
+		.in = data, .len = sizeof(data), .min_len = MODE_HEADER_LEN,
+	};
+	int ret = dev_run(dev, &req);
+	size_t at;
+
+	if (ret)
+		return ret;
+	at = MODE_HEADER_LEN + sg_get_unaligned_be16(data + 6);
+	if (at + 16 > req.received || (data[at] & 0x3f) != MODE_PAGE_XOR)
+		return dev_malformed(dev, req.name, "the XOR control page is not in it");
+	page = data + at;
+	limits->disabled = page[2] & 0x02;
+	lower_to(&limits->write, dev, page + 4);
+	lower_to(&limits->regenerate, dev, page + 12);
+	return 0;
+}
+
+/* The device's limits, lowered to what one command of this host can carry. */
+int unit_xor_limits(struct device *dev, struct xor_limits *limits)
+{
+	int ret;
+
+	*limits = (struct xor_limits){ .write = dev->max_transfer, .regenerate = dev->max_transfer };
+	ret = read_xor_page(dev, limits);
+	return ret && failed_as_unsupported() ? 0 : ret;
+}
+
+static int read_max_transfer(struct device *dev)
+{
+	uint8_t *page;
+	size_t len;
+	int ret = unit_vpd(dev, VPD_BLOCK_LIMITS, &page, &len);
+
+	dev->max_transfer = dev->url ? MAX_TRANSFER : min_u64(kernel_max_transfer(dev), MAX_TRANSFER);
+	if (!ret && len >= 12)
+		lower_to(&dev->max_transfer, dev, page + 8);
+	free(page);
+	/* A power of two, so that pieces line up with stripes and with each other. */
+	while (dev->max_transfer & (dev->max_transfer - 1))
+		dev->max_transfer &= dev->max_transfer - 1;
+	dev->max_transfer = max_u64(dev->max_transfer, dev->block_size);
+	return ret && failed_as_unsupported() ? 0 : ret;
+}
+
+int unit_capacity(struct device *dev)
+{
+	uint8_t data[32];
+	struct request req = {
+		"READ CAPACITY",
+		{ OP_SERVICE_IN_16, SA_READ_CAPACITY_16, [13] = sizeof(data) }, 16,
+		.in = data, .len = sizeof(data), .min_len = 12,
+	};
+	int ret = dev_run(dev, &req);
+	uint64_t last, size;
+
+	if (ret)
+		return ret;
+	last = sg_get_unaligned_be64(data);
+	size = sg_get_unaligned_be32(data + 8);
+	if (size < 512 || size > MAX_BLOCK_SIZE || size & (size - 1))
+		return fail(EXIT_MALFORMED, "%s: cannot work with blocks of %" PRIu64 " bytes",
+			    dev->name, size);
+	if (last >= INT64_MAX / size)
+		return dev_malformed(dev, req.name, "the capacity is beyond belief");
+	dev->block_size = size;
+	dev->start = dev->part_start;
+	dev->size = dev->part_size ?: (last + 1) * size;
+	return read_max_transfer(dev);
+}
+
+int unit_check_range(const struct device *dev, uint64_t offset, uint64_t len)
+{
+	if (offset % dev->block_size || len % dev->block_size)
+		return fail(EXIT_USAGE, "%s: the %s, %" PRIu64 ", is not a multiple of its %u-byte blocks",
+			    dev->name, offset % dev->block_size ? "offset" : "size",
+			    offset % dev->block_size ? offset : len, dev->block_size);
+	if (offset > dev->size || len > dev->size - offset)
+		return fail(SG_LIB_LBA_OUT_OF_RANGE,
+			    "%s: %" PRIu64 " bytes from offset %" PRIu64 " do not fit in its %" PRIu64,
+			    dev->name, len, offset, dev->size);
+	return 0;
+}
+
+uint64_t unit_lba(const struct device *dev, uint64_t offset)
+{
+	return (dev->start + offset) / dev->block_size;
+}
+
+static int transfer(struct device *dev, uint64_t offset, uint8_t *in, const uint8_t *out,
+		    uint64_t len)
+{
+	int ret = unit_check_range(dev, offset, len);
+
+	for (uint64_t done = 0; !ret && done < len; done += dev->max_transfer) {
+		struct request req = {
+			in ? "READ" : "WRITE", { in ? OP_READ_16 : OP_WRITE_16 }, 16,
+			.in = in ? in + done : NULL,
+			.out = in ? NULL : out + done,
+			.len = min_u64(dev->max_transfer, len - done),
+		};
+
+		req.min_len = in ? req.len : 0;
+		sg_put_unaligned_be64(unit_lba(dev, offset + done), req.cdb + 2);
+		sg_put_unaligned_be32(req.len / dev->block_size, req.cdb + 10);
+		ret = dev_run(dev, &req);
+	}
+	return ret;
+}
+
+int unit_read(struct device *dev, uint64_t offset, void *buf, uint64_t len)
+{
+	return transfer(dev, offset, buf, NULL, len);
+}
+
+int unit_write(struct device *dev, uint64_t offset, const void *buf, uint64_t len)
+{
+	return transfer(dev, offset, NULL, buf, len);
+}
+
+int unit_flush(struct device *dev)
+{
+	struct request req = { "SYNCHRONIZE CACHE", { OP_SYNC_CACHE_10 }, 10 };
+	int ret = dev_run(dev, &req);
+
+	return ret && failure.sense == OFL_INVALID_OPCODE ? 0 : ret;
+}
+
+/* A device that does not tell whether it is write protected counts as writable. */
+int unit_check_writable(struct device *dev)
+{
+	uint8_t data[MODE_HEADER_LEN];
+	struct request req = {
+		"MODE SENSE", { OP_MODE_SENSE_10, 0x08, 0x3f, [8] = sizeof(data) }, 10,
+		.in = data, .len = sizeof(data), .min_len = 4,
+	};
+	int ret = dev_run(dev, &req);
+
+	if (!ret && data[3] & 0x80)
+		return fail(SG_LIB_CAT_DATA_PROTECT, "%s is write protected", dev->name);
+	return ret && failed_as_unsupported() ? 0 : ret;
+}
