@@ -6,9 +6,13 @@
 #include "output.h"
 
 static const struct command * const commands[] = {
+	&probe_command,
 	&alias_list_command, &alias_set_command, &alias_remove_command,
 	&copy_command,
 	&xor_write_command, &xor_read_command, &xor_parity_command,
+	&raid_rebuild_command, &raid_check_command,
+	&alua_show_command, &alua_set_command,
+	&status_command,
 	NULL
 };
 

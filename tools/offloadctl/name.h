@@ -36,6 +36,9 @@ int designation_parse(const char *text, struct designation *result);
 char *designation_text(const struct designation *name);
 bool parse_hex(const char *text, uint8_t *bytes, size_t len);
 
+/* alua.c */
+const char *alua_state_name(unsigned int code);
+
 /* name.c */
 void lun_from_number(uint64_t number, uint8_t *lun);
 uint64_t lun_to_number(const uint8_t *lun);

@@ -72,6 +72,18 @@ int unit_vpd(struct device *dev, uint8_t page, uint8_t **reply, size_t *len)
 	return ret;
 }
 
+/* Returns false if an entry runs past @len. */
+bool designators_add(struct designators *ids, const uint8_t *entries, size_t len)
+{
+	for (size_t at = 0; at < len; at += 4 + entries[at + 3]) {
+		if (at + 4 > len || at + 4 + entries[at + 3] > len)
+			return false;
+		ids->list = grow(ids->list, ids->count, sizeof(*ids->list));
+		designator_read(entries + at, &ids->list[ids->count++]);
+	}
+	return true;
+}
+
 int unit_designators(struct device *dev, struct designators *ids)
 {
 	uint8_t *page;
@@ -79,14 +91,8 @@ int unit_designators(struct device *dev, struct designators *ids)
 	int ret = unit_vpd(dev, OFL_VPD_DEVICE_ID, &page, &len);
 
 	*ids = (struct designators){};
-	for (size_t at = 4; !ret && at < len; at += 4 + page[at + 3]) {
-		if (at + 4 > len || at + 4 + page[at + 3] > len) {
-			ret = dev_malformed(dev, "INQUIRY", "a name runs past the end of page 83h");
-			break;
-		}
-		ids->list = grow(ids->list, ids->count, sizeof(*ids->list));
-		designator_read(page + at, &ids->list[ids->count++]);
-	}
+	if (!ret && !designators_add(ids, page + 4, len - 4))
+		ret = dev_malformed(dev, "INQUIRY", "a name runs past the end of page 83h");
 	free(page);
 	return ret;
 }
@@ -133,16 +139,14 @@ int unit_supports(struct device *dev, uint8_t opcode, int action, bool *supporte
 	return ret && failed_as_unsupported() ? 0 : ret;
 }
 
-/* Lowers @bytes to a count of blocks in a page, where 0 stands for no limit. */
-static void lower_to(uint64_t *bytes, const struct device *dev, const uint8_t *field)
+/* A count of blocks in a page, as bytes. 0 stands for no limit. */
+static uint64_t limit_at(const struct device *dev, const uint8_t *field)
 {
-	uint64_t blocks = sg_get_unaligned_be32(field);
-
-	if (blocks)
-		*bytes = min_u64(*bytes, blocks * dev->block_size);
+	return (uint64_t)sg_get_unaligned_be32(field) * dev->block_size;
 }
 
-static int read_xor_page(struct device *dev, struct xor_limits *limits)
+/* The device's own limits; 0 where it has none or does not tell. */
+int unit_xor_page(struct device *dev, struct xor_limits *limits)
 {
 	uint8_t data[252], *page;
 	struct request req = {
@@ -152,26 +156,27 @@ static int read_xor_page(struct device *dev, struct xor_limits *limits)
 	int ret = dev_run(dev, &req);
 	size_t at;
 
+	*limits = (struct xor_limits){};
 	if (ret)
-		return ret;
+		return failed_as_unsupported() ? 0 : ret;
 	at = MODE_HEADER_LEN + sg_get_unaligned_be16(data + 6);
 	if (at + 16 > req.received || (data[at] & 0x3f) != MODE_PAGE_XOR)
 		return dev_malformed(dev, req.name, "the XOR control page is not in it");
 	page = data + at;
-	limits->disabled = page[2] & 0x02;
-	lower_to(&limits->write, dev, page + 4);
-	lower_to(&limits->regenerate, dev, page + 12);
+	*limits = (struct xor_limits){
+		true, page[2] & 0x02, limit_at(dev, page + 4), limit_at(dev, page + 12)
+	};
 	return 0;
 }
 
 /* The device's limits, lowered to what one command of this host can carry. */
 int unit_xor_limits(struct device *dev, struct xor_limits *limits)
 {
-	int ret;
+	int ret = unit_xor_page(dev, limits);
 
-	*limits = (struct xor_limits){ .write = dev->max_transfer, .regenerate = dev->max_transfer };
-	ret = read_xor_page(dev, limits);
-	return ret && failed_as_unsupported() ? 0 : ret;
+	limits->write = min_u64(limits->write ?: UINT64_MAX, dev->max_transfer);
+	limits->regenerate = min_u64(limits->regenerate ?: UINT64_MAX, dev->max_transfer);
+	return ret;
 }
 
 static int read_max_transfer(struct device *dev)
@@ -182,7 +187,8 @@ static int read_max_transfer(struct device *dev)
 
 	dev->max_transfer = dev->url ? MAX_TRANSFER : min_u64(kernel_max_transfer(dev), MAX_TRANSFER);
 	if (!ret && len >= 12)
-		lower_to(&dev->max_transfer, dev, page + 8);
+		dev->max_transfer = min_u64(limit_at(dev, page + 8) ?: UINT64_MAX,
+					    dev->max_transfer);
 	free(page);
 	/* A power of two, so that pieces line up with stripes and with each other. */
 	while (dev->max_transfer & (dev->max_transfer - 1))

@@ -10,6 +10,10 @@
 #define TYPE_BRIDGE	0x10
 #define NO_ACTION	-1
 
+#define QUALIFIER_NO_UNIT	3
+#define TPGS_IMPLICIT		0x01
+#define TPGS_EXPLICIT		0x02
+
 struct inquiry {
 	uint8_t qualifier, type, version, tpgs;
 	bool third_party_copy;
@@ -23,17 +27,19 @@ struct designators {
 
 /* In bytes. */
 struct xor_limits {
-	bool disabled;
+	bool known, disabled;
 	uint64_t write, regenerate;
 };
 
 int unit_inquiry(struct device *dev, struct inquiry *inquiry);
 int unit_vpd(struct device *dev, uint8_t page, uint8_t **reply, size_t *len);
+bool designators_add(struct designators *ids, const uint8_t *entries, size_t len);
 int unit_designators(struct device *dev, struct designators *ids);
 const struct designator *find_designator(const struct designators *ids, uint8_t association,
 					 uint8_t type);
 const struct designator *unit_name(const struct designators *ids);
 int unit_supports(struct device *dev, uint8_t opcode, int action, bool *supported);
+int unit_xor_page(struct device *dev, struct xor_limits *limits);
 int unit_xor_limits(struct device *dev, struct xor_limits *limits);
 
 /* Offsets and lengths are bytes from the start of the device or partition, in whole blocks. */

@@ -17,6 +17,7 @@
 #define KIB		1024ULL
 #define MIB		(1024 * KIB)
 
+#define __aligned(n)	__attribute__((__aligned__(n)))
 #define __printf(f, a)	__attribute__((__format__(printf, f, a)))
 
 /* Exit statuses are those of sg3_utils; these are the ones that are not a sense category. */
@@ -56,6 +57,11 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
 static inline uint64_t align_down(uint64_t value, uint64_t unit)
 {
 	return value - value % unit;
+}
+
+static inline uint64_t align_up(uint64_t value, uint64_t unit)
+{
+	return align_down(value + unit - 1, unit);
 }
 
 /* These end the program when memory runs out. */
