@@ -66,6 +66,12 @@ void ofl_name_init(struct ofl_name *name, u8 protocol);
 void ofl_name_set_ip(struct ofl_name *name, const u8 *ip, size_t size, u16 tcp_port);
 bool ofl_name_is_ipv4(const struct ofl_name *name);
 
+/* Whether the IP protocol number beside an address means TCP. Some senders leave it 0. */
+static inline bool ofl_is_tcp(u16 ip_protocol)
+{
+	return !ip_protocol || ip_protocol == OFL_IP_PROTOCOL_TCP;
+}
+
 /*
  * Whether every field of @wanted is known of @port and equal there. Beside an iSCSI name, the
  * address and TCP port are hints and decide nothing. A @wanted with no field matches nothing.

@@ -26,7 +26,7 @@ enum ofl_xor_op {
  * @flags_at: where the CDB has its flags, for a field pointer
  * @blocks_at: where it has @blocks, likewise
  * @dpo: the DPO bit
- * @fua: the FUA bit
+ * @fua: the FUA bit, or FUA_NV
  * @disable_write: XDWRITE and XDWRITE EXTENDED leave the medium alone
  * @intdata: REBUILD and REGENERATE have intermediate data in their list
  * @port_control: OFL_PORT_*, for the third-party commands
