@@ -8,6 +8,9 @@ MiB = 1 << 20
 
 
 def main() -> None:
+    targetcli = importlib.import_module("support.targetcli")
+    targetcli.install()
+    targetcli.write(f"{targetcli.CONFIGFS}/dbroot", targetcli.DBROOT)
     lio = importlib.import_module("support.lio").Lio()
     units = [lio.disk(256 * MiB, name=f"disk{lun}") for lun in range(4)]
     target = lio.export(units, name="iqn.2003-01.org.example:playground")
