@@ -36,6 +36,9 @@ help: ## List the targets
 deps: ## Install the Debian packages that the host lacks
 	@tools/vm/install-packages $(HOST_PACKAGES)
 
+demo: deps $(GUEST_PROGRAMS) ## Clone a file system, update parity and rebuild a RAID member in a guest
+	@CMD='python3 tools/vm/demo.py' $(VM) command $(ONE_GUEST)
+
 test: deps $(GUEST_PROGRAMS) $(if $(GUEST)$(K)$(T),,$(TEST_TARGETS)) ## Run the tests [GUEST=6.1|6.12|debug] [K=expression] [T=path]
 	@$(VM) test $(ALL_GUESTS)
 

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+from collections import Counter
 
 import pytest
 
@@ -14,6 +15,7 @@ from support.peer import Peer
 
 TIMEOUT = 180
 GUESTS = {"long": ["6.12"], "debug": ["debug"], "stock": ["6.1", "6.12"]}
+seconds_by_file = Counter()
 
 
 def pytest_collection_modifyitems(config, items):
@@ -36,7 +38,14 @@ def record(outcome, test):
         outcomes.write(f"{outcome} {test}\n")
 
 
+def pytest_terminal_summary(terminalreporter):
+    if len(seconds_by_file) > 1:
+        terminalreporter.line("seconds: " + ", ".join(
+            f"{name} {seconds:.0f}" for name, seconds in seconds_by_file.most_common()))
+
+
 def pytest_runtest_logreport(report):
+    seconds_by_file[report.location[0]] += report.duration
     if report.when == "call" or not report.passed:
         record(report.outcome, report.nodeid)
 

@@ -1,17 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 """Exports the disks of "make shell", and leaves them for the user."""
 
-import importlib
 import os
 
-MiB = 1 << 20
+from support import MiB, targetcli
+from support.lio import Lio
 
 
 def main() -> None:
-    targetcli = importlib.import_module("support.targetcli")
     targetcli.install()
     targetcli.write(f"{targetcli.CONFIGFS}/dbroot", targetcli.DBROOT)
-    lio = importlib.import_module("support.lio").Lio()
+    lio = Lio()
     units = [lio.disk(256 * MiB, name=f"disk{lun}") for lun in range(4)]
     target = lio.export(units, name="iqn.2003-01.org.example:playground")
     target.open_to_all()
