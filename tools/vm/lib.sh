@@ -5,6 +5,7 @@
 set -euo pipefail
 shopt -s inherit_errexit
 PATH=/usr/sbin:/usr/bin:/sbin:/bin
+# shellcheck disable=SC2034
 VM=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
 CACHE=${OFFLOAD_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lio-offload}
 # A calling make must not steer the kernel's.
