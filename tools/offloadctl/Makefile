@@ -7,8 +7,8 @@ CFLAGS ?= -O2 -g
 BINDIR ?= $(PREFIX)/bin
 COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 
-OWN_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I../../include
-OWN_CFLAGS := -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wmissing-prototypes \
+OWN_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DHAVE_BYTESWAP_H -I../../include
+OWN_CFLAGS := -std=gnu2x -pthread -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	-Wno-unused-parameter -Wno-missing-field-initializers
 LIBS := -lsgutils2 -liscsi
 

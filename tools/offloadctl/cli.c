@@ -118,8 +118,8 @@ static int take_name(const struct command * const *cmd, const char *word, const 
 		     const struct command **found)
 {
 	for (; *cmd; cmd++) {
-		if (strcmp(*family ?: word, (*cmd)->family) ||
-		    (*family && strcmp(word, (*cmd)->verb)))
+		if (strcasecmp(*family ?: word, (*cmd)->family) ||
+		    (*family && strcasecmp(word, (*cmd)->verb)))
 			continue;
 		if (*family || !(*cmd)->verb)
 			*found = *cmd;
@@ -143,6 +143,10 @@ int cli_run(const struct command * const *commands, int argc, char **argv)
 
 	/* Operands are gathered at the start of argv, behind the word that is being read. */
 	for (char **word = argv + 1; argc && *word && !ret; word++) {
+		/* A line that ends in a space and CRLF has a word of its own for the CR. */
+		if (!strcmp(*word, "\r"))
+			continue;
+		*word = trim(*word);
 		if (!only_operands && !strcmp(*word, "--"))
 			only_operands = true;
 		else if (!only_operands && (*word)[0] == '-' && (*word)[1])
@@ -150,7 +154,7 @@ int cli_run(const struct command * const *commands, int argc, char **argv)
 		else if (!cmd)
 			ret = take_name(commands, *word, &family, &cmd);
 		else
-			argv[count++] = trim(*word);
+			argv[count++] = *word;
 	}
 	if (ret)
 		return ret;

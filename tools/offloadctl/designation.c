@@ -19,12 +19,12 @@ struct address {
 	uint16_t port;
 };
 
-/* Exactly @len bytes in either case, after an optional 0x, with or without colons between. */
+/* Exactly @len bytes in either case, after an optional 0x, with or without : or - between. */
 bool parse_hex(const char *text, uint8_t *bytes, size_t len)
 {
 	text = skip_prefix(text, "0x") ?: text;
 	for (size_t i = 0; i < len; i++, text += 2) {
-		if (i && *text == ':')
+		if (i && (*text == ':' || *text == '-'))
 			text++;
 		if (!isxdigit((unsigned char)text[0]) || !isxdigit((unsigned char)text[1]))
 			return false;

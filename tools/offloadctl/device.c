@@ -205,7 +205,7 @@ int dev_fetch(struct device *dev, struct request *req, size_t alloc_at, uint8_t 
 	uint64_t wanted = FIRST_FETCH;
 	int ret;
 
-	req->min_len = max_u64(req->min_len, 4);
+	req->min_len = req->header_len ?: 4;
 	for (int tries = 0;; tries++) {
 		req->len = wanted;
 		req->in = zalloc(req->len);
@@ -213,7 +213,7 @@ int dev_fetch(struct device *dev, struct request *req, size_t alloc_at, uint8_t 
 		ret = dev_run(dev, req);
 		if (ret)
 			break;
-		wanted = 4ULL + sg_get_unaligned_be32(req->in);
+		wanted = (uint64_t)req->min_len + sg_get_unaligned_be32(req->in);
 		if (wanted <= req->received) {
 			req->received = wanted;
 			*reply = req->in;

@@ -20,6 +20,7 @@ struct request {
 	void *in;
 	size_t len;		/* of @out or @in */
 	size_t min_len;		/* a shorter reply is malformed */
+	size_t header_len;	/* for dev_fetch(): what the length leaves out, if not 4 */
 	unsigned int timeout;	/* seconds; 0 for --timeout */
 	bool once;		/* never sent again on another path or login */
 

@@ -2,25 +2,37 @@
 /* A logical unit that a third-party command refers to: an end of a copy, a source, a parity disk. */
 #include "end.h"
 
+/* An iSCSI port keeps its ",t,0x" tag: each portal group has LUNs of its own. */
+static char *port_name(const struct designator *id)
+{
+	const char *prefix = id->protocol == OFL_PROTO_FC ? "fc:" : "srp:";
+	const char *text = (const char *)id->bytes;
+
+	if (id->association != OFL_ASSOCIATION_PORT)
+		return NULL;
+	if (id->protocol == OFL_PROTO_ISCSI)
+		return id->type == OFL_DESIGNATOR_NAME ? format("iscsi:%s", text) : NULL;
+	if (id->protocol == OFL_PROTO_FC && id->type == OFL_DESIGNATOR_NAME)
+		return format("%s%.*s", prefix, (int)strcspn(text, ","), text);
+	if (id->protocol == OFL_PROTO_FC && id->type == OFL_DESIGNATOR_NAA && id->len == 8)
+		return wwn_text(prefix, id->bytes);
+	if (id->protocol == OFL_PROTO_SRP && id->type == OFL_DESIGNATOR_EUI64 && id->len == 16)
+		return gid_text(prefix, id->bytes);
+	return NULL;
+}
+
 /* Only the short XOR commands need a device's port, so it is no error if none can be told. */
 static void find_port(struct end *end, const struct designators *ids)
 {
-	const struct designator *id = find_designator(ids, OFL_ASSOCIATION_PORT, OFL_DESIGNATOR_NAME);
-	const char *prefix;
-	char *text;
+	if (!dev_lun(end->dev, end->lun))
+		return;
+	for (size_t i = 0; i < ids->count && !end->port.bytes; i++) {
+		char *text = port_name(&ids->list[i]);
 
-	if (!id || !dev_lun(end->dev, end->lun))
-		return;
-	prefix = id->protocol == OFL_PROTO_ISCSI ? "iscsi" : id->protocol == OFL_PROTO_FC ? "fc" :
-		 id->protocol == OFL_PROTO_SRP ? "srp" : NULL;
-	if (!prefix)
-		return;
-	/* An iSCSI port keeps its ",t,0x" tag: each portal group has LUNs of its own. */
-	text = format("%s:%.*s", prefix,
-		      (int)strcspn((const char *)id->bytes, id->protocol == OFL_PROTO_ISCSI ? "" : ","),
-		      id->bytes);
-	designation_parse(text, &end->port);
-	free(text);
+		if (text && designation_parse(text, &end->port))
+			end->port = (struct designation){};
+		free(text);
+	}
 }
 
 static int open_device(const char *text, struct end *end)

@@ -12,6 +12,7 @@ static const struct command * const commands[] = {
 	&xor_write_command, &xor_read_command, &xor_parity_command,
 	&raid_rebuild_command, &raid_check_command,
 	&alua_show_command, &alua_set_command,
+	&bridge_map_command, &bridge_watch_command,
 	&status_command,
 	NULL
 };

@@ -163,13 +163,11 @@ int md_check_unchanged(struct member *member)
 
 static bool has_id(const char *dir, const uint8_t *id)
 {
-	char text[64], hex[64], *to = hex;
+	char text[64];
 	uint8_t bytes[16];
 
 	read_text(text, sizeof(text), "%s/uuid", dir);
-	for (const char *from = text; (*to = *from); from++)
-		to += *from != '-';
-	return parse_hex(hex, bytes, sizeof(bytes)) && !memcmp(bytes, id, sizeof(bytes));
+	return parse_hex(text, bytes, sizeof(bytes)) && !memcmp(bytes, id, sizeof(bytes));
 }
 
 /* The name under which this host runs the member's array, through any path; or NULL. */

@@ -23,7 +23,7 @@ struct member {
 	uint32_t role;			/* its slot; @disks or more if it has none */
 	uint64_t super_offset, data_offset;
 	uint64_t recovered;		/* how far an unfinished rebuild came */
-	uint8_t raw[MD_SUPER_SIZE] __aligned(8);
+	_Alignas(8) uint8_t raw[MD_SUPER_SIZE];
 };
 
 int md_read(struct member *member);

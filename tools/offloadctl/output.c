@@ -151,7 +151,7 @@ static void begin_value(const char *key)
 		putchar(' ');
 }
 
-static __printf(2, 3) void put_value(const char *key, const char *fmt, ...)
+__printf(2, 3) static void put_value(const char *key, const char *fmt, ...)
 {
 	va_list args;
 

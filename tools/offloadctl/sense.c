@@ -9,12 +9,15 @@
 #define DESC_KEY_SPECIFIC	0x02
 #define DESC_FORWARDED		0x0c
 
+#define UNREACHABLE_ADVICE \
+	"an end is unknown or not mapped to this initiator; 'offloadctl status' on the target says why"
+
 static const struct {
 	uint32_t code;
 	const char *text;
 } advice[] = {
-	{ OFL_COPY_UNREACHABLE,
-	  "an end is unknown or not mapped to this initiator; 'offloadctl status' on the target says why" },
+	{ OFL_COPY_UNREACHABLE, UNREACHABLE_ADVICE },
+	{ OFL_XOR_UNREACHABLE, UNREACHABLE_ADVICE },
 	{ OFL_INVALID_OPCODE, "the device does not support this command" },
 	{ OFL_BUFFER_FULL, "collect the kept XOR results with 'offloadctl xor read'" },
 	{ OFL_ALUA_STANDBY, "use an active path, or see 'offloadctl alua set'" },

@@ -62,7 +62,7 @@ static char *next_field(char **line, char **value)
 {
 	char *key = strsep(line, "=");
 
-	*value = strsep(line, key && !strcmp(key, "reason") ? "\n" : " \n");
+	*value = strsep(line, key && !strcmp(key, "reason") ? "\n" : "\n ");
 	return *value ? key : NULL;
 }
 

@@ -250,10 +250,11 @@ static int open_block(struct device *dev, char *dir)
 	} else if (read_text(text, sizeof(text), "%s/dm/uuid", dir) && skip_prefix(text, "mpath-")) {
 		dev->map = format("%s", dir);
 		choose_path(dev);
-		return dev->node ? 0 : fail(EXIT_FILE, "%s has no paths", dev->name);
 	} else {
 		dev->node = format("%s", dev->name);
 	}
+	if (dev->map)
+		return dev->node ? 0 : fail(EXIT_FILE, "%s has no paths", dev->name);
 	if (!read_text(text, sizeof(text), "%s/device/scsi_level", dir))
 		return fail(EXIT_FILE, "%s is not a SCSI disk, a partition of one or a multipath map",
 			    dev->name);

@@ -110,17 +110,27 @@ const char *skip_prefix(const char *text, const char *prefix)
 	return strncasecmp(text, prefix, len) ? NULL : text + len;
 }
 
-/* Drops what pasting and editors add: a byte order mark, and white space at either end. */
+/* The length of the blank at @text: white space, a no-break or zero-width space, or a BOM. */
+static size_t blank_len(const char *text)
+{
+	const char *end = skip_prefix(text, "\u00a0") ?: skip_prefix(text, "\u200b") ?:
+			  skip_prefix(text, "\ufeff");
+
+	return end ? end - text : !!isspace((unsigned char)*text);
+}
+
+/* Drops, at either end, what pasting and editors add. */
 char *trim(char *text)
 {
-	size_t len;
+	char *end;
 
-	if (skip_prefix(text, "\xef\xbb\xbf"))
-		text += 3;
-	while (isspace((unsigned char)*text))
-		text++;
-	for (len = strlen(text); len && isspace((unsigned char)text[len - 1]); len--)
-		text[len - 1] = '\0';
+	while (blank_len(text))
+		text += blank_len(text);
+	end = text;
+	for (char *p = text; *p; p += blank_len(p) ?: 1)
+		if (!blank_len(p))
+			end = p + 1;
+	*end = '\0';
 	return text;
 }
 
@@ -163,11 +173,20 @@ int parse_size(const char *what, const char *text, uint64_t *bytes)
 {
 	static const char units[] = "KMGTP";
 	const char *end = leading_number(text, bytes);
-	const char *unit = end && *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
-	unsigned int shift = unit ? 10 * (unit - units + 1) : 0;
+	const char *unit = NULL;
+	unsigned int shift = 0;
 
-	if (unit)
+	if (end && *end) {
+		end += *end == ' ';
+		unit = memchr(units, toupper((unsigned char)*end), strlen(units));
+	}
+	if (unit) {
+		shift = 10 * (unit - units + 1);
+		if (!strcasecmp(end + 1, "B"))
+			return fail(EXIT_USAGE, "%s: '%s' could be in powers of 1000; write %" PRIu64
+				    "%c or %" PRIu64 "%ciB", what, text, *bytes, *unit, *bytes, *unit);
 		end = skip_prefix(end + 1, "iB") ?: end + 1;
+	}
 	if (!end || *end)
 		return fail(EXIT_USAGE, "%s must be a size such as 4096, 64K, 8M or 2G, not '%s'",
 			    what, text);

@@ -17,8 +17,7 @@
 #define KIB		1024ULL
 #define MIB		(1024 * KIB)
 
-#define __aligned(n)	__attribute__((__aligned__(n)))
-#define __printf(f, a)	__attribute__((__format__(printf, f, a)))
+#define __printf(f, a)	[[gnu::format(printf, f, a)]]
 
 /* Exit statuses are those of sg3_utils; these are the ones that are not a sense category. */
 #define EXIT_USAGE	SG_LIB_SYNTAX_ERROR

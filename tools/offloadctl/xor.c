@@ -90,6 +90,14 @@ static int save(struct xor_run *run, uint64_t len)
 	return 0;
 }
 
+/* Only a refusal, of the command itself or of the parity's name, proves that nothing changed. */
+static bool may_have_written(void)
+{
+	return !failed_as_unsupported() && failure.sense != OFL_XOR_UNREACHABLE &&
+	       failure.sense != OFL_WRITE_PROTECTED && failure.status != EXIT_REFUSED &&
+	       failure.status != SG_LIB_CAT_NOT_READY && failure.status != SG_LIB_CAT_RES_CONFLICT;
+}
+
 static int warn_of_stale_parity(struct xor_run *run, uint64_t len)
 {
 	return fail_more("; the parity of the %" PRIu64 " bytes at offset %" PRIu64 " may be stale",
@@ -101,8 +109,10 @@ static int step_write(struct xor_run *run, uint64_t len)
 	uint64_t offset = args.offset + run->done;
 	int ret = xor_send(run->dev, &xdwrite, write_flags(), offset, run->buf, len);
 
-	if (ret || (!run->out && !args.parity))
-		return ret;
+	if (ret)
+		return may_have_written() && !args.no_write ? warn_of_stale_parity(run, len) : ret;
+	if (!run->out && !args.parity)
+		return 0;
 	ret = xor_fetch(run->dev, offset, run->buf, len);
 	if (!ret && args.parity)
 		ret = xor_send(run->parity.dev, &xpwrite, write_flags() & OFL_XOR_FUA,
@@ -138,11 +148,7 @@ static int step_extended(struct xor_run *run, uint64_t len)
 	if (ret)
 		return ret;
 	ret = dev_run(run->dev, &req);
-	/* Only a refusal of the command itself, or of the parity's name, proves nothing changed. */
-	if (ret && !failed_as_unsupported() &&
-	    (failure.sense & 0xffff) != (OFL_COPY_UNREACHABLE & 0xffff))
-		warn_of_stale_parity(run, len);
-	return ret;
+	return ret && may_have_written() ? warn_of_stale_parity(run, len) : ret;
 }
 
 static int step_read(struct xor_run *run, uint64_t len)
@@ -157,7 +163,13 @@ static int step_read(struct xor_run *run, uint64_t len)
 
 static int step_parity(struct xor_run *run, uint64_t len)
 {
-	return xor_send(run->dev, &xpwrite, write_flags(), args.offset + run->done, run->buf, len);
+	uint64_t offset = args.offset + run->done;
+	int ret = xor_send(run->dev, &xpwrite, write_flags(), offset, run->buf, len);
+
+	if (ret && may_have_written())
+		fail_more("; the %" PRIu64 " bytes at offset %" PRIu64 " may or may not have changed",
+			  len, offset);
+	return ret;
 }
 
 /* The size must be known before anything is written, so a pipe is first drained to a file. */
@@ -405,10 +417,9 @@ static int run_parity(int argc, char **argv)
 	return finish(&run, open_input(&run) ?: open_target(&run, argv[0]));
 }
 
-#define RANGE_OPTIONS \
-	{ "offset", "OFFSET", "where on the device (0)", .size = &args.offset }, \
-	{ "lba", "LBA", "the same, in blocks", .number = &args.lba, .max = INT64_MAX }, \
-	{ "size", "SIZE", "how much (all of --in)", .size = &args.size }
+#define OFFSET_OPTION	{ "offset", "OFFSET", "where on the device (0)", .size = &args.offset }
+#define LBA_OPTION	{ "lba", "LBA", "the same, in blocks", .number = &args.lba, .max = INT64_MAX }
+#define SIZE_OPTION	{ "size", "SIZE", "how much (all of --in)", .size = &args.size }
 
 const struct command xor_write_command = {
 	.family = "xor", .verb = "write", .operands = "DEVICE --in FILE",
@@ -417,7 +428,7 @@ const struct command xor_write_command = {
 	.min_operands = 1, .max_operands = 1,
 	.options = (const struct option_spec[]){
 		{ "in", "FILE", "the new data; - is standard input", .text = &args.in },
-		RANGE_OPTIONS,
+		OFFSET_OPTION, LBA_OPTION, SIZE_OPTION,
 		{ "out", "FILE", "fetch the XOR into FILE at once", .text = &args.out },
 		{ "parity", "END", "apply the XOR to this parity disk", .text = &args.parity },
 		{ "parity-offset", "OFFSET", "where on it (the same offset)",
@@ -437,7 +448,7 @@ const struct command xor_read_command = {
 	.min_operands = 1, .max_operands = 1,
 	.options = (const struct option_spec[]){
 		{ "out", "FILE", "where to put it; - is standard output", .text = &args.out },
-		RANGE_OPTIONS,
+		OFFSET_OPTION, LBA_OPTION, SIZE_OPTION,
 		{}
 	},
 	.run = run_read,
@@ -449,7 +460,7 @@ const struct command xor_parity_command = {
 	.min_operands = 1, .max_operands = 1,
 	.options = (const struct option_spec[]){
 		{ "in", "FILE", "the data; - is standard input", .text = &args.in },
-		RANGE_OPTIONS,
+		OFFSET_OPTION, LBA_OPTION, SIZE_OPTION,
 		{ "fua", NULL, "write through to the medium", .flag = &args.fua },
 		{}
 	},
