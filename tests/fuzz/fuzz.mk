@@ -11,12 +11,12 @@ FUZZ_SECONDS ?= 600
 
 FUZZ_WIRE := drivers/target/offload/wire
 FUZZ_HEADERS := $(wildcard $(FUZZ_WIRE)/*.h include/offload/*.h tests/fuzz/*.h \
-	tests/fuzz/include/linux/*.h) tests/fuzz/fuzz.mk
+	tools/include/linux/*.h) tests/fuzz/fuzz.mk
 FUZZ_SHARED := $(patsubst %.c,build/fuzz/%.o,$(wildcard $(FUZZ_WIRE)/*.c) tests/fuzz/fuzz.c \
-	tests/fuzz/kernel.c)
+	tools/lib/kernel.c)
 FUZZ_CC := clang -g -O1 -std=gnu11 -D_GNU_SOURCE -Wall -Werror -Wno-pointer-sign \
 	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
-	-Itests/fuzz/include -Iinclude -Idrivers/target/offload
+	-Itools/include -Iinclude -Idrivers/target/offload
 
 # $(call fuzz_run,TARGET,ARGUMENTS): libFuzzer is talkative, so only a failure shows its log.
 fuzz_run = build/fuzz/$1 -max_len=40000 -timeout=60 -artifact_prefix=build/fuzz/$1- $2 \

@@ -34,6 +34,10 @@ NAMES = [
      f"{NODE}{IPV6}00000cbd00000006"),
     (f"{IQN}@a.example", f"{IQN}@a.example:3260", 5, 2,
      padded(f"{IQN}\0a.example".encode()).hex() + TAIL),
+    (f"{IQN},t,0x0002", f"{IQN},t,0x0002", 5, 0, padded(f"{IQN},t,0x0002".encode()).hex()),
+    ("iscsi:a.example", "iscsi:a.example:3260", 5, 3, padded(b"a.example").hex() + TAIL),
+    (f"ISCSI://a.example/{IQN}", f"iscsi://a.example/{IQN}", 5, 0,
+     padded(f"iscsi://a.example/{IQN}".encode()).hex()),
     ("192.0.2.1", "192.0.2.1:3260", 5, 0, f"c0000201{TAIL}"),
     ("[2001:db8::1]", "[2001:db8::1]:3260", 5, 1, IPV6 + TAIL),
     *((typed, WWN, 0, 0, digits(WWN[3:])) for typed in (
@@ -55,6 +59,15 @@ def test_names_are_sent_and_printed(ctl, target):
     assert target.sent(0xA4)[0][2][8:].hex() == "".join(
         f"{n:016x}{protocol:02x}0000{code:02x}{len(wire) // 2:08x}{wire}"
         for n, (_, _, protocol, code, wire) in enumerate(NAMES))
+
+
+@pytest.mark.parametrize("end, descriptor", [
+    ("sas:0x5000C50012345678/3", "e9000000" "0003000000000000" "5000c50012345678" + "00" * 8),
+    ("fc-id:01:02:03/0x4100", "e1000000" "4100000000000000" + "00" * 9 + "010203" "00000000"),
+    ("lu:35000c50012345678", "e4000000" "01030008" "5000c50012345678" + "00" * 12)])
+def test_ends_that_need_no_alias(ctl, target, end, descriptor):
+    ctl.fails(10, "copy", end, target.url(), "--size=4K")
+    assert target.sent(0x83, 0)[0][2][16:48].hex() == descriptor + "00000200"
 
 
 @pytest.mark.parametrize("name", [

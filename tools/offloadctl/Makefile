@@ -1,38 +1,41 @@
 # SPDX-License-Identifier: GPL-2.0
-# make [O=BUILDDIR] [CFLAGS=...] [LDFLAGS=...] [PREFIX=...] [DESTDIR=...] [all|install|uninstall|clean]
+# make [O=BUILDDIR] [CFLAGS=...] [LDFLAGS=...] [clean]
 
 O ?= .
-PREFIX ?= /usr/local
 CFLAGS ?= -O2 -g
-BINDIR ?= $(PREFIX)/bin
-COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 
-OWN_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DHAVE_BYTESWAP_H -I../../include
-OWN_CFLAGS := -std=gnu2x -pthread -Wall -Wextra -Wshadow -Wmissing-prototypes \
+MODULE := ../../drivers/target/offload
+OWN_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DHAVE_BYTESWAP_H \
+	-I../include -I../../include -I$(MODULE)
+OWN_CFLAGS := -std=gnu11 -pthread -fno-strict-aliasing -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	-Wno-unused-parameter -Wno-missing-field-initializers
 LIBS := -lsgutils2 -liscsi
 
-OBJS := $(patsubst %.c,$(O)/%.o,$(wildcard *.c))
+# What the tool shares with the module, and the kernel's functions that this needs.
+WIRE := alias cscd name name_binary name_text sense
+OBJS := $(patsubst %.c,$(O)/%.o,$(wildcard *.c)) $(WIRE:%=$(O)/wire-%.o) $(O)/lib-kernel.o
+COMPILE = $(CC) $(OWN_CPPFLAGS) $(CPPFLAGS) $(OWN_CFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
 all: $(O)/offloadctl
 
 $(O)/offloadctl: $(OBJS)
 	$(CC) $(OWN_CFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
-$(O)/%.o: %.c Makefile
-	@mkdir -p $(O)
-	$(CC) $(OWN_CPPFLAGS) $(CPPFLAGS) $(OWN_CFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+$(O)/%.o: %.c Makefile | $(O)
+	$(COMPILE)
 
-install: $(O)/offloadctl
-	install -D -m 755 $< $(DESTDIR)$(BINDIR)/offloadctl
-	install -D -m 644 completion.bash $(DESTDIR)$(COMPLETIONDIR)/offloadctl
+$(O)/wire-%.o: $(MODULE)/wire/%.c Makefile | $(O)
+	$(COMPILE) -Wno-sign-compare
 
-uninstall:
-	rm -f $(DESTDIR)$(BINDIR)/offloadctl $(DESTDIR)$(COMPLETIONDIR)/offloadctl
+$(O)/lib-%.o: ../lib/%.c Makefile | $(O)
+	$(COMPILE)
+
+$(O):
+	mkdir -p $@
 
 clean:
 	rm -f $(O)/offloadctl $(OBJS) $(OBJS:.o=.d)
 
 -include $(OBJS:.o=.d)
 
-.PHONY: all install uninstall clean
+.PHONY: all clean

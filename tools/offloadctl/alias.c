@@ -5,9 +5,8 @@
 #include "alias.h"
 #include "cli.h"
 #include "output.h"
+#include "wire/alias.h"
 
-#define HEADER_LEN	8
-#define ENTRY_LEN	16
 #define MAX_REPEATS	8
 
 void alias_list_add(struct alias_list *list, uint64_t value, const struct designation *name)
@@ -39,23 +38,20 @@ void alias_list_free(struct alias_list *list)
 	*list = (struct alias_list){};
 }
 
-static bool read_entries(uint8_t *data, size_t len, struct alias_list *list)
+static int read_entries(struct device *dev, const struct request *req, struct alias_list *list)
 {
-	for (size_t at = HEADER_LEN; at < len;) {
-		uint8_t *entry = data + at;
-		struct designation name;
+	struct ofl_alias_entry entry;
+	struct ofl_alias_list walk;
+	struct ofl_error error;
 
-		if (len - at < ENTRY_LEN)
-			return false;
-		name = (struct designation){
-			entry[8], entry[11], sg_get_unaligned_be16(entry + 14), entry + ENTRY_LEN
-		};
-		at += ENTRY_LEN + name.len;
-		if (at > len)
-			return false;
-		alias_list_add(list, sg_get_unaligned_be64(entry), &name);
-	}
-	return true;
+	/* The proposal's empty list is only the length, 0. */
+	if (ofl_alias_parse(&walk, req->in, req->received > 4 ? req->received : 0, &error) < 0)
+		return dev_malformed(dev, req->name, error.why);
+	while (ofl_alias_next(&walk, &entry))
+		alias_list_add(list, entry.value, &(struct designation){
+			entry.protocol, entry.format, entry.length, (uint8_t *)entry.designation
+		});
+	return 0;
 }
 
 int alias_report(struct device *dev, struct alias_list *list)
@@ -67,37 +63,34 @@ int alias_report(struct device *dev, struct alias_list *list)
 	*list = (struct alias_list){};
 	if (ret)
 		return ret;
-	if (!read_entries(data, req.received, list)) {
-		alias_list_free(list);
-		ret = dev_malformed(dev, req.name, "an entry runs past the end of the list");
-	}
+	ret = read_entries(dev, &req, list);
 	free(data);
 	return ret;
 }
 
 static int change(struct device *dev, const struct alias_list *list, bool remove, bool once)
 {
+	static const struct designation removal = { OFL_PROTO_INDEPENDENT, OFL_FORMAT_NULL };
 	struct request req = {
 		"CHANGE ALIASES", { OFL_OP_MAINTENANCE_OUT, OFL_SA_ALIASES }, 12,
-		.len = HEADER_LEN, .once = once,
+		.len = OFL_ALIAS_HEADER_SIZE, .once = once,
 	};
-	uint8_t *data, *entry;
+	uint8_t *data, *at;
 	int ret;
 
 	for (size_t i = 0; i < list->count; i++)
-		req.len += ENTRY_LEN + (remove ? 0 : list->entries[i].name.len);
+		req.len += OFL_ALIAS_ENTRY_SIZE + (remove ? 0 : list->entries[i].name.len);
 	data = zalloc(req.len);
-	sg_put_unaligned_be32(req.len - 4, data);
-	entry = data + HEADER_LEN;
-	for (const struct alias *alias = list->entries; entry < data + req.len; alias++) {
-		size_t len = remove ? 0 : alias->name.len;
+	/* The header of a change has no count. */
+	ofl_alias_build_header(data, 0, req.len - OFL_ALIAS_HEADER_SIZE);
+	at = data + OFL_ALIAS_HEADER_SIZE;
+	for (const struct alias *alias = list->entries; at < data + req.len; alias++) {
+		const struct designation *name = remove ? &removal : &alias->name;
 
-		sg_put_unaligned_be64(alias->value, entry);
-		entry[8] = remove ? OFL_PROTO_INDEPENDENT : alias->name.protocol;
-		entry[11] = remove ? 0 : alias->name.format;
-		sg_put_unaligned_be16(len, entry + 14);
-		memcpy(entry + ENTRY_LEN, alias->name.bytes, len);
-		entry += ENTRY_LEN + len;
+		ofl_alias_build_entry(at, &(struct ofl_alias_entry){
+			alias->value, name->protocol, name->format, name->len
+		});
+		at = mempcpy(at + OFL_ALIAS_ENTRY_SIZE, alias->name.bytes, name->len);
 	}
 	sg_put_unaligned_be32(req.len, req.cdb + 6);
 	req.out = data;

@@ -42,7 +42,7 @@ struct worker {
 	const struct copy *copy;
 	struct device *devs[ROLES];
 	struct own_aliases own;
-	uint8_t descs[2 * TARGET_DESC_LEN];
+	uint8_t descs[2 * OFL_CSCD_SIZE];
 	uint8_t *buf;		/* two halves of HOST_BUFFER */
 
 	/* For --verify when only one end, @near, is a device. */
@@ -82,9 +82,9 @@ static int copy_by_list(struct worker *worker, const struct extent *extent)
 	const struct route *route = &worker->copy->route;
 	int ret = 0;
 
-	if (!worker->descs[TARGET_DESC_LEN])
+	if (!worker->descs[OFL_CSCD_SIZE])
 		ret = end_describe(extent->source, &worker->own, worker->descs) ?:
-		      end_describe(extent->dest, &worker->own, worker->descs + TARGET_DESC_LEN);
+		      end_describe(extent->dest, &worker->own, worker->descs + OFL_CSCD_SIZE);
 	return ret ?: xcopy_run(worker->devs[route->manager], &worker->copy->offers[route->manager],
 				route->method == XCOPY4, &worker->own, worker->descs, extent);
 }

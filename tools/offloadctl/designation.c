@@ -6,8 +6,8 @@
 #include <offload/scsi.h>
 
 #include "name.h"
+#include "wire/alias.h"
 
-#define MAX_DESIGNATION		65532
 #define MAX_ISCSI_NAME		223
 #define MAX_HOST_NAME		255
 #define ADDRESS_TAIL		8	/* port and IP protocol, each after two reserved bytes */
@@ -208,7 +208,7 @@ static bool parse_raw(char *text, struct designation *name)
 		return false;
 	name->len = strlen(text) / 2;
 	name->bytes = zalloc(name->len);
-	return name->len && name->len <= MAX_DESIGNATION &&
+	return name->len && name->len <= OFL_ALIAS_MAX_DESIGNATION &&
 	       parse_hex(text, name->bytes, name->len) && finish(name, head[0], head[1]);
 }
 
@@ -277,60 +277,32 @@ int designation_parse(const char *text, struct designation *name)
 	return fail(EXIT_USAGE, "'%s' is not a name; expected %s", text, form_of(text)->expected);
 }
 
-static char *join(char *left, char *right)
+/* The module keeps no host names, having no use for them, so these forms are read here. */
+static char *host_form_text(const struct designation *name)
 {
-	char *text = format("%s@%s", left, right);
+	const char *text = (const char *)name->bytes;
+	int len = name->len - ADDRESS_TAIL, node_len;
+	unsigned int port;
 
-	free(left);
-	free(right);
-	return text;
+	if (name->protocol != OFL_PROTO_ISCSI || len <= 0)
+		return NULL;
+	if (!strncasecmp(text, "iscsi://", strlen("iscsi://")))
+		return format("%.*s", (int)name->len, text);
+	port = sg_get_unaligned_be16(name->bytes + len + 2);
+	node_len = strnlen(text, len);
+	if (name->format == OFL_FORMAT_ISCSI_NAME_HOST && node_len < len)
+		return format("%s@%.*s:%u", text, len - node_len - 1, text + node_len + 1, port);
+	return format("iscsi:%.*s:%u", len, text, port);
 }
 
-/* The address that ends a designation, from byte @at on. */
-static char *tail_text(const struct designation *name, size_t at, size_t ip_len, const char *prefix)
+static char *port_form_text(const struct designation *name)
 {
-	const uint8_t *tail;
+	struct ofl_error error;
+	struct ofl_name port;
 
-	if (at + ip_len + ADDRESS_TAIL > name->len)
-		return format("?");
-	tail = name->bytes + name->len - ADDRESS_TAIL;
-	if (ip_len)
-		return address_text(tail - ip_len, ip_len, sg_get_unaligned_be16(tail + 2));
-	return format("%s%.*s:%u", prefix, (int)(name->len - at), name->bytes + at,
-		      sg_get_unaligned_be16(tail + 2));
-}
-
-static char *iscsi_text(const struct designation *name)
-{
-	char *text = format("%.*s", (int)name->len, name->bytes);
-
-	if (skip_prefix(text, "iscsi://") || (is_iscsi_name(text) && name->format == OFL_FORMAT_ISCSI_NAME))
-		return text;
-	if (is_iscsi_name(text))
-		return join(text, tail_text(name, strlen(text) + 1,
-					    name->format == OFL_FORMAT_ISCSI_NAME_IPV4 ? 4 :
-					    name->format == OFL_FORMAT_ISCSI_NAME_IPV6 ? 16 : 0, ""));
-	free(text);
-	return tail_text(name, 0, name->format == OFL_FORMAT_ISCSI_IPV4 ? 4 :
-			 name->format == OFL_FORMAT_ISCSI_IPV6 ? 16 : 0, "iscsi:");
-}
-
-static char *likely_text(const struct designation *name)
-{
-	const uint8_t *bytes = name->bytes;
-
-	if (name->protocol == OFL_PROTO_FC && name->len == 8)
-		return wwn_text(name->format == OFL_FORMAT_FC_PORT_NAME ? "fc:" : "fc-node:", bytes);
-	if (name->protocol == OFL_PROTO_FC && name->len == 12)
-		return join(wwn_text("fc:", bytes),
-			    format("0x%06x", sg_get_unaligned_be24(bytes + 9)));
-	if (name->protocol == OFL_PROTO_SPI && name->len == 4)
-		return format("spi:%u", sg_get_unaligned_be16(bytes));
-	if (name->protocol == OFL_PROTO_SRP && name->len == 16)
-		return gid_text("srp:", bytes);
-	if (name->protocol == OFL_PROTO_SRP && name->len == 32)
-		return join(gid_text("srp:", bytes + 16), gid_text("", bytes));
-	return name->protocol == OFL_PROTO_ISCSI ? iscsi_text(name) : NULL;
+	ofl_name_from_designation(&port, name->protocol, name->format, name->bytes, name->len,
+				  &error);
+	return port_text(&port);
 }
 
 static bool reads_back(const char *text, const struct designation *name)
@@ -352,11 +324,14 @@ static bool reads_back(const char *text, const struct designation *name)
 char *designation_text(const struct designation *name)
 {
 	size_t size = sizeof("raw:00:00:") + 2 * name->len;
-	char *text = likely_text(name);
+	char *text;
 
-	if (text && reads_back(text, name))
-		return text;
-	free(text);
+	for (int by_host = 0; by_host < 2; by_host++) {
+		text = by_host ? host_form_text(name) : port_form_text(name);
+		if (text && reads_back(text, name))
+			return text;
+		free(text);
+	}
 	text = zalloc(size);
 	append(text, size, "raw:%02x:%02x:", name->protocol, name->format);
 	append_hex(text, size, name->bytes, name->len, "");

@@ -57,6 +57,7 @@ static int parse_port(const char *text, struct end *end)
 {
 	const char *alias = skip_prefix(text, "alias:"), *sas = skip_prefix(text, "sas:");
 	const char *fc_id = skip_prefix(text, "fc-id:");
+	uint8_t id[3];
 
 	if (alias) {
 		end->by_alias = true;
@@ -64,11 +65,14 @@ static int parse_port(const char *text, struct end *end)
 	}
 	if (!sas && !fc_id)
 		return designation_parse(text, &end->port);
-	end->port_desc[0] = sas ? OFL_CSCD_SAS : OFL_CSCD_FC_ID;
-	if (sas ? parse_hex(skip_prefix(sas, "naa.") ?: sas, end->port_desc + 12, 8) :
-		  parse_hex(fc_id, end->port_desc + 21, 3))
+	if (sas && !ofl_name_from_target(&end->bare_port, OFL_PROTO_SAS, sas))
 		return 0;
-	return fail(EXIT_USAGE, "'%s' needs %d bytes in hex", text, sas ? 8 : 3);
+	if (sas || !parse_hex(fc_id, id, sizeof(id)))
+		return fail(EXIT_USAGE, "'%s' needs %d bytes in hex", text, sas ? 8 : 3);
+	ofl_name_init(&end->bare_port, OFL_PROTO_FC);
+	end->bare_port.n_port_id = sg_get_unaligned_be24(id);
+	end->bare_port.has = OFL_HAS_N_PORT_ID;
+	return 0;
 }
 
 static int parse_name(const char *text, struct end *end)
@@ -179,21 +183,23 @@ bool end_has_short_address(const struct end *end)
 /* Builds the target descriptor, and adds to @own the alias that it needs, if any. */
 int end_describe(const struct end *end, struct own_aliases *own, uint8_t *desc)
 {
-	memcpy(desc, end->port_desc, TARGET_DESC_LEN);
-	sg_put_unaligned_be24(end->block_size, desc + 29);
+	struct ofl_cscd cscd = { .block_size = end->block_size };
+
+	memcpy(cscd.lun, end->lun, LUN_LEN);
 	if (end->id.len) {
-		desc[0] = OFL_CSCD_DESIGNATOR;
-		desc[4] = end->id.code_set;
-		desc[5] = end->id.type;
-		desc[7] = end->id.len;
-		memcpy(desc + 8, end->id.bytes, end->id.len);
-		return 0;
+		cscd.kind = OFL_BY_DESIGNATOR;
+		cscd.designator[0] = end->id.code_set;
+		cscd.designator[1] = end->id.type;
+		cscd.designator[3] = end->id.len;
+		memcpy(cscd.designator + 4, end->id.bytes, end->id.len);
+	} else if (end->port.len) {
+		cscd.kind = OFL_BY_ALIAS;
+		cscd.alias = own_alias_add(own, &end->port);
+	} else {
+		cscd.kind = OFL_BY_PORT;
+		cscd.port = end->bare_port;
 	}
-	if (end->port.len) {
-		desc[0] = OFL_CSCD_ALIAS;
-		sg_put_unaligned_be64(own_alias_add(own, &end->port), desc + 12);
-	}
-	memcpy(desc + 4, end->lun, LUN_LEN);
-	return desc[0] ? 0 : fail(EXIT_REFUSED, "%s has no name that a target could find it by",
-				  end->text);
+	if (!ofl_cscd_build(&cscd, desc))
+		return fail(EXIT_REFUSED, "%s has no name that a target could find it by", end->text);
+	return 0;
 }

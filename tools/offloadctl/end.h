@@ -17,9 +17,9 @@ struct end {
 	uint32_t block_size;
 	struct designator id;		/* the unit's own name; its length is 0 if unknown */
 
-	/* Its port, as a designation or else as a descriptor of its own, and its LUN there. */
+	/* Its port, as a designation or else as a name that has none, and its LUN there. */
 	struct designation port;
-	uint8_t port_desc[TARGET_DESC_LEN];
+	struct ofl_name bare_port;
 	uint8_t lun[LUN_LEN];
 
 	bool by_alias;			/* @port is still to be looked up, as @alias */

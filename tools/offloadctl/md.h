@@ -23,7 +23,7 @@ struct member {
 	uint32_t role;			/* its slot; @disks or more if it has none */
 	uint64_t super_offset, data_offset;
 	uint64_t recovered;		/* how far an unfinished rebuild came */
-	_Alignas(8) uint8_t raw[MD_SUPER_SIZE];
+	uint64_t raw[MD_SUPER_SIZE / 8];
 };
 
 int md_read(struct member *member);

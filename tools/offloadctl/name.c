@@ -66,14 +66,59 @@ char *gid_text(const char *prefix, const uint8_t *gid)
 	return format("%s%s", prefix, text);
 }
 
-char *address_text(const uint8_t *address, size_t len, unsigned int port)
+static char *portal_text(const struct ofl_name *port)
 {
-	char host[INET6_ADDRSTRLEN], suffix[16] = "";
+	bool ipv4 = ofl_name_is_ipv4(port);
+	char host[INET6_ADDRSTRLEN];
 
-	inet_ntop(len == 4 ? AF_INET : AF_INET6, address, host, sizeof(host));
-	if (port)
-		append(suffix, sizeof(suffix), ":%u", port);
-	return format(len == 4 ? "%s%s" : "[%s]%s", host, suffix);
+	inet_ntop(ipv4 ? AF_INET : AF_INET6, port->ip + (ipv4 ? 12 : 0), host, sizeof(host));
+	return format(ipv4 ? "%s:%u" : "[%s]:%u", host, port->tcp_port);
+}
+
+static char *iscsi_text(const struct ofl_name *port)
+{
+	char text[OFL_ISCSI_NAME_MAX + 32] = "";
+
+	append(text, sizeof(text), "%s", port->iscsi_name);
+	if (port->has & OFL_HAS_TPGT)
+		append(text, sizeof(text), ",t,0x%04x", port->tpgt);
+	if (port->has & OFL_HAS_ISID) {
+		append(text, sizeof(text), ",i,0x");
+		append_hex(text, sizeof(text), port->isid, sizeof(port->isid), "");
+	}
+	return join(format("%s", text), "@", port->has & OFL_HAS_IP ? portal_text(port) : NULL);
+}
+
+static char *number_as_wwn(const char *prefix, uint64_t number)
+{
+	uint8_t wwn[8];
+
+	sg_put_unaligned_be64(number, wwn);
+	return wwn_text(prefix, wwn);
+}
+
+/* In the form that the command line takes; NULL if nothing is known of @port. */
+char *port_text(const struct ofl_name *port)
+{
+	if (port->has & OFL_HAS_ISCSI_NAME)
+		return iscsi_text(port);
+	if (port->has & OFL_HAS_IP)
+		return portal_text(port);
+	if (port->has & OFL_HAS_WWPN)
+		return join(number_as_wwn("fc:", port->wwpn), "@",
+			    port->has & OFL_HAS_N_PORT_ID ? format("0x%06x", port->n_port_id) : NULL);
+	if (port->has & OFL_HAS_N_PORT_ID)
+		return format("fc-id:0x%06x", port->n_port_id);
+	if (port->has & OFL_HAS_WWNN)
+		return number_as_wwn("fc-node:", port->wwnn);
+	if (port->has & OFL_HAS_SRP_ID)
+		return join(gid_text("srp:", port->srp_id), "@",
+			    port->has & OFL_HAS_GID ? gid_text("", port->gid) : NULL);
+	if (port->has & OFL_HAS_SPI_ADDRESS)
+		return format("spi:%u", port->spi_address);
+	if (port->has & OFL_HAS_EUI64)
+		return number_as_wwn("sbp:", port->eui64);
+	return port->has & OFL_HAS_SAS_ADDRESS ? number_as_wwn("sas:", port->sas_address) : NULL;
 }
 
 /* @entry has a header of four bytes, and the caller has checked the length that it gives. */
@@ -118,85 +163,43 @@ char *designator_text(const struct designator *id)
 			id->type == OFL_DESIGNATOR_EUI64 ? "eui." : "0x", id->bytes, id->len, "");
 }
 
-static char *identification_text(const uint8_t *desc, size_t len)
+static char *cscd_text(const struct ofl_cscd *cscd)
 {
 	struct designator id;
-	char *name, *text;
+	char *port;
 
-	if (8U + desc[7] > len)
+	if (cscd->kind == OFL_BY_DESIGNATOR) {
+		designator_read(cscd->designator, &id);
+		return join(format("%s", id.association == OFL_ASSOCIATION_LU ? "lu:" : ""), "",
+			    designator_text(&id));
+	}
+	port = cscd->kind == OFL_BY_ALIAS ? format("alias:%llu", cscd->alias) :
+					    port_text(&cscd->port);
+	if (!port)
 		return NULL;
-	designator_read(desc + 4, &id);
-	name = designator_text(&id);
-	text = format("%s%s", id.association == OFL_ASSOCIATION_LU ? "lu:" : "", name);
-	free(name);
-	return text;
+	return join(port, "/", format("%s", lun_to_number(cscd->lun) == UINT64_MAX ? "*" :
+				      lun_text(cscd->lun).text));
 }
 
-static char *port_text(const uint8_t *desc, size_t len)
+static char *raw_text(const uint8_t *bytes, size_t len)
 {
-	char *wwn, *text;
-
-	switch (desc[0]) {
-	case OFL_CSCD_FC_NAME:
-		return wwn_text("fc:", desc + 12);
-	case OFL_CSCD_FC_ID:
-		return format("fc-id:0x%06x", sg_get_unaligned_be24(desc + 21));
-	case OFL_CSCD_FC_CHECKED:
-		wwn = wwn_text("fc:", desc + 12);
-		text = format("%s@0x%06x", wwn, sg_get_unaligned_be24(desc + 21));
-		free(wwn);
-		return text;
-	case OFL_CSCD_SPI:
-		return format("spi:%u", desc[13]);
-	case OFL_CSCD_IPV4:
-		return address_text(desc + 12, 4, sg_get_unaligned_be16(desc + 22));
-	case OFL_CSCD_ALIAS:
-		return format("alias:%" PRIu64, sg_get_unaligned_be64(desc + 12));
-	case OFL_CSCD_SRP:
-		return gid_text("srp:", desc + 12);
-	case OFL_CSCD_SAS:
-		return wwn_text("sas:", desc + 12);
-	case OFL_CSCD_IPV6:
-		return len < 38 ? NULL : address_text(desc + 12, 16, sg_get_unaligned_be16(desc + 36));
-	default:
-		return NULL;
-	}
+	return hex_text(len ? "0x" : "", bytes, len, "");
 }
 
 /* Gives the form that "offloadctl copy" takes as an end; LUN "*" stands for all. */
 char *target_descriptor_text(const uint8_t *desc, size_t len)
 {
-	char *port, *text;
+	struct ofl_error error;
+	struct ofl_cscd cscd;
 
-	if (len < TARGET_DESC_LEN)
-		return hex_text(len ? "0x" : "", desc, len, "");
-	if (desc[0] == OFL_CSCD_DESIGNATOR)
-		return identification_text(desc, len) ?: hex_text("0x", desc, len, "");
-	port = port_text(desc, len);
-	if (!port)
-		return hex_text("0x", desc, len, "");
-	text = format("%s/%s", port,
-		      lun_to_number(desc + 4) == UINT64_MAX ? "*" : lun_text(desc + 4).text);
-	free(port);
-	return text;
+	if (len < OFL_CSCD_SIZE || ofl_cscd_parse(&cscd, desc, 0, len, &error))
+		return raw_text(desc, len);
+	return cscd_text(&cscd) ?: raw_text(desc, len);
 }
 
 char *transport_id_text(const uint8_t *id, size_t len)
 {
-	switch (len >= 24 ? id[0] & 0x0f : OFL_PROTO_NONE) {
-	case OFL_PROTO_FC:
-		return wwn_text("fc:", id + 8);
-	case OFL_PROTO_SPI:
-		return format("spi:%u", sg_get_unaligned_be16(id + 2));
-	case OFL_PROTO_SBP:
-		return wwn_text("sbp:", id + 8);
-	case OFL_PROTO_SRP:
-		return gid_text("srp:", id + 8);
-	case OFL_PROTO_ISCSI:
-		return format("%.*s", (int)min_u64(sg_get_unaligned_be16(id + 2), len - 4), id + 4);
-	case OFL_PROTO_SAS:
-		return wwn_text("sas:", id + 4);
-	default:
-		return hex_text(len ? "0x" : "", id, len, "");
-	}
+	struct ofl_name port;
+
+	return ofl_name_from_transport_id(&port, id, len) < 0 ? raw_text(id, len) : port_text(&port);
 }

@@ -4,9 +4,9 @@
 #define OFFLOADCTL_NAME_H
 
 #include "util.h"
+#include "wire/cscd.h"
 
 #define LUN_LEN		8
-#define TARGET_DESC_LEN	32
 
 #define DESIGNATOR_T10			0x1
 #define DESIGNATOR_RELATIVE_PORT	0x4
@@ -46,7 +46,7 @@ struct short_text lun_text(const uint8_t *lun);
 const char *protocol_name(unsigned int protocol);
 char *wwn_text(const char *prefix, const uint8_t *wwn);
 char *gid_text(const char *prefix, const uint8_t *gid);
-char *address_text(const uint8_t *address, size_t len, unsigned int port);
+char *port_text(const struct ofl_name *port);
 void designator_read(const uint8_t *entry, struct designator *id);
 int designator_parse(const char *text, struct designator *id);
 char *designator_text(const struct designator *id);

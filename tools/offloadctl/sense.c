@@ -3,6 +3,7 @@
 #include <ctype.h>
 
 #include "device.h"
+#include "wire/sense.h"
 
 #define FIXED_SENSE_LEN		18
 #define DESC_COMMAND_SPECIFIC	0x01
@@ -31,12 +32,10 @@ static bool is_descriptor_format(const uint8_t *sense)
 /* Returns 0 for anything that is not sense data. */
 uint32_t sense_code(const uint8_t *sense, size_t len)
 {
-	if (len < 4 || (sense[0] & 0x7c) != 0x70)
-		return 0;
-	if (is_descriptor_format(sense))
-		return OFL_SENSE(sense[1] & 0x0f, sense[2], sense[3]);
-	return len < 14 ? OFL_SENSE(sense[2] & 0x0f, 0, 0) :
-			  OFL_SENSE(sense[2] & 0x0f, sense[12], sense[13]);
+	struct ofl_sense read;
+
+	ofl_sense_read(&read, sense, len);
+	return read.code;
 }
 
 /* Returns the next whole descriptor of @type after @prev that has at least @need bytes. */
@@ -137,17 +136,14 @@ static void add_pointer(const uint8_t *sense, size_t len, uint32_t key)
 
 static void add_information(const uint8_t *sense, size_t len, uint32_t key)
 {
-	uint8_t padded[MAX_SENSE_LEN + 16] = {};
-	uint64_t info;
+	struct ofl_sense read;
 
-	/* The library reads whole fields, even where the sense ends inside one. */
-	memcpy(padded, sense, len);
-	if (!sg_get_sense_info_fld(padded, len, &info))
+	if (!ofl_sense_read(&read, sense, len) || !read.has_info)
 		return;
 	if (key == SPC_SK_COPY_ABORTED)
-		fail_more(", with %" PRIu64 " blocks of it not written", info);
+		fail_more(", with %llu blocks of it not written", read.info);
 	else
-		fail_more(", at %s %" PRIu64, key == SPC_SK_MISCOMPARE ? "byte" : "LBA", info);
+		fail_more(", at %s %llu", key == SPC_SK_MISCOMPARE ? "byte" : "LBA", read.info);
 }
 
 static void add_details(const struct request *req, size_t len, uint32_t key)

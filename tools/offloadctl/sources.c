@@ -4,7 +4,7 @@
 
 #define HEADER_LEN	4
 #define SHORT_SOURCE	16
-#define LONG_SOURCE	(TARGET_DESC_LEN + 8)
+#define LONG_SOURCE	(OFL_CSCD_SIZE + 8)
 #define MAX_REPEATS	8
 
 static int add_source(struct source_set *set, size_t index)

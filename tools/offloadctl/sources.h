@@ -19,7 +19,7 @@ struct source_set {
 	size_t count;
 	bool long_form;
 	struct own_aliases own;
-	uint8_t list[4 + MAX_SOURCES * (TARGET_DESC_LEN + 8)];
+	uint8_t list[4 + MAX_SOURCES * (OFL_CSCD_SIZE + 8)];
 };
 
 /* In each command, the sources are read from @shift bytes past their offsets. */

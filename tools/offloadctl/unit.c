@@ -14,7 +14,6 @@
 
 #define MAX_BLOCK_SIZE		(64 * KIB)
 #define MAX_TRANSFER		MIB
-#define MAX_E4_DESIGNATOR	20
 #define MODE_HEADER_LEN		8
 
 static void copy_field(char *to, const uint8_t *from, size_t len)
@@ -114,7 +113,7 @@ const struct designator *unit_name(const struct designators *ids)
 	for (size_t i = 0; i < ARRAY_SIZE(best_first); i++) {
 		const struct designator *id = find_designator(ids, OFL_ASSOCIATION_LU, best_first[i]);
 
-		if (id && id->len && id->len <= MAX_E4_DESIGNATOR)
+		if (id && id->len && id->len <= OFL_CSCD_DESIGNATOR_MAX)
 			return id;
 	}
 	return NULL;

@@ -84,6 +84,19 @@ char *format(const char *fmt, ...)
 	return need(text);
 }
 
+/* Takes over both texts. With no @right, the result is @left. */
+char *join(char *left, const char *separator, char *right)
+{
+	char *text;
+
+	if (!right)
+		return left;
+	text = format("%s%s%s", left, separator, right);
+	free(left);
+	free(right);
+	return text;
+}
+
 void append(char *buf, size_t size, const char *fmt, ...)
 {
 	size_t len = strlen(buf);

@@ -17,7 +17,7 @@
 #define KIB		1024ULL
 #define MIB		(1024 * KIB)
 
-#define __printf(f, a)	[[gnu::format(printf, f, a)]]
+#define __printf(f, a)	__attribute((format(printf, f, a)))
 
 /* Exit statuses are those of sg3_utils; these are the ones that are not a sense category. */
 #define EXIT_USAGE	SG_LIB_SYNTAX_ERROR
@@ -67,6 +67,7 @@ static inline uint64_t align_up(uint64_t value, uint64_t unit)
 void *zalloc(size_t size);
 void *grow(void *array, size_t count, size_t size);
 __printf(1, 2) char *format(const char *fmt, ...);
+char *join(char *left, const char *separator, char *right);
 
 __printf(3, 4) void append(char *buf, size_t size, const char *fmt, ...);
 void append_hex(char *buf, size_t size, const uint8_t *bytes, size_t len, const char *separator);

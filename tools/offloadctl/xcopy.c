@@ -5,7 +5,7 @@
 #define LID1_HEADER_LEN		16
 #define LID4_HEADER_LEN		48
 #define SEGMENT_LEN		28
-#define DESCS_LEN		(2 * TARGET_DESC_LEN)
+#define DESCS_LEN		(2 * OFL_CSCD_SIZE)
 #define MAX_SEGMENTS		64
 #define USAGE_MAY_DISCARD	0x10
 #define USAGE_NO_LIST_ID	0x18

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kernel headers that the parsers use. tests/fuzz has a stand-in for each. */
+/* The kernel headers that the parsers use. tools/include has a stand-in for each. */
 #ifndef OFL_WIRE_BYTES_H
 #define OFL_WIRE_BYTES_H
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef FUZZ_LINUX_KERNEL_H
-#define FUZZ_LINUX_KERNEL_H
+#ifndef TOOLS_LINUX_KERNEL_H
+#define TOOLS_LINUX_KERNEL_H
 
 #include <stdarg.h>
 #include <stdio.h>

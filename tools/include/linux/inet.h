@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef FUZZ_LINUX_INET_H
-#define FUZZ_LINUX_INET_H
+#ifndef TOOLS_LINUX_INET_H
+#define TOOLS_LINUX_INET_H
 
 #include <linux/types.h>
 
