@@ -10,7 +10,7 @@ import pytest
 from mock_iscsi import Reply, check
 from mock_target import CONTROLLER, padded
 
-ROUNDS = int(os.environ.get("ROUNDS", "6"))
+ROUNDS = int(os.environ.get("ROUNDS", "12"))
 COPY = ["copy", 0, 1, "--size=4K", "--depth=1"]
 
 # A command line, in which numbers are LUNs, and the start of the CDB whose reply is spoiled.

@@ -8,7 +8,7 @@ import pytest
 
 from support import KiB, MiB
 from support.ctl import ctl, fails, resume_words
-from support.system import attempt, pattern, run, xor
+from support.system import attempt, pattern, read, run, write, xor
 
 pytestmark = pytest.mark.stock
 
@@ -121,6 +121,16 @@ def test_probe(port, disks):
     assert len(report["commands"]) == 18
     assert report["copy"]["token"] and report["xor"]["enabled"]
     assert (report["copy"]["max_targets"], report["copy"]["max_segments"]) == (64, 1024)
+
+
+def test_initiator_name_from_a_file_saved_on_windows(port):
+    path = "/etc/iscsi/initiatorname.iscsi"
+    before = read(path)
+    write(path, f"\ufeff#InitiatorName=iqn.old\r\ninitiatorname = {port.target.initiator} \r\n")
+    done = attempt("offloadctl", "alias", "list", port.url[0])
+    write(path, before + "\n")
+    assert done.returncode == 0, done.stderr
+    assert "login" in fails(99, "alias", "list", port.url[0], "--initiator", "iqn.2003-01.org.a:b")
 
 
 def assert_small_write(port):

@@ -46,7 +46,7 @@ static bool parse_gid(const char *text, uint8_t *gid)
 
 static void put(struct designation *name, const void *bytes, size_t len)
 {
-	name->bytes = grow(name->bytes, name->len + len, 1);
+	name->bytes = resize(name->bytes, name->len + len, 1);
 	memcpy(name->bytes + name->len, bytes, len);
 	name->len += len;
 }

@@ -32,15 +32,31 @@ static void complete(struct iscsi_context *iscsi, int status, void *data, void *
 /* For the connection's callback, which libiscsi calls again when the connection breaks. */
 static __thread struct completion connected;
 
+static char *initiator_name(char *buf, size_t size)
+{
+	const char *given = options.initiator ?: getenv("OFFLOADCTL_INITIATOR");
+	char *line;
+
+	if (given) {
+		snprintf(buf, size, "%s", given);
+		return trim(buf);
+	}
+	read_text(buf, size, INITIATOR_FILE);
+	while ((line = strsep(&buf, "\n"))) {
+		char *key = trim(strsep(&line, "="));
+
+		if (line && !strcasecmp(key, "InitiatorName"))
+			return trim(line);
+	}
+	return NULL;
+}
+
 static struct iscsi_context *create_context(void)
 {
-	const char *name = options.initiator ?: getenv("OFFLOADCTL_INITIATOR");
+	char buf[4096];
+	const char *name = initiator_name(buf, sizeof(buf));
 	struct iscsi_context *iscsi;
-	char text[4096], *rest = text, *line;
 
-	read_text(text, sizeof(text), INITIATOR_FILE);
-	while (!name && (line = strsep(&rest, "\n")))
-		name = skip_prefix(trim(line), "InitiatorName=");
 	pthread_mutex_lock(&create_lock);
 	iscsi = iscsi_create_context(name ?: DEFAULT_INITIATOR);
 	pthread_mutex_unlock(&create_lock);

@@ -63,13 +63,15 @@ void *zalloc(size_t size)
 	return need(calloc(1, size ?: 1));
 }
 
-/* Makes room for a zeroed element at index @count. */
+void *resize(void *array, size_t count, size_t size)
+{
+	return need(reallocarray(array, count ?: 1, size));
+}
+
+/* Makes room at index @count of an array that grows by one element at a time. */
 void *grow(void *array, size_t count, size_t size)
 {
-	char *bigger = need(reallocarray(array, count + 1, size));
-
-	memset(bigger + count * size, 0, size);
-	return bigger;
+	return count & (count - 1) ? array : resize(array, 2 * count, size);
 }
 
 char *format(const char *fmt, ...)

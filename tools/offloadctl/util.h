@@ -65,6 +65,7 @@ static inline uint64_t align_up(uint64_t value, uint64_t unit)
 
 /* These end the program when memory runs out. */
 void *zalloc(size_t size);
+void *resize(void *array, size_t count, size_t size);
 void *grow(void *array, size_t count, size_t size);
 __printf(1, 2) char *format(const char *fmt, ...);
 char *join(char *left, const char *separator, char *right);
