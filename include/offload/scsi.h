@@ -65,6 +65,13 @@
 #define OFL_PORT_ANY_ONE		2
 #define OFL_PORT_ANY			3
 
+/* Asymmetric access states */
+#define OFL_STATE_OPTIMIZED		0x0
+#define OFL_STATE_NON_OPTIMIZED		0x1
+#define OFL_STATE_STANDBY		0x2
+#define OFL_STATE_UNAVAILABLE		0x3
+#define OFL_STATE_TRANSITIONING		0xf
+
 /* Protocol identifiers */
 #define OFL_PROTO_FC			0x00
 #define OFL_PROTO_SPI			0x01

@@ -9,3 +9,4 @@ offload-wire-y += wire/sense.o
 offload-wire-y += wire/token.o
 offload-wire-y += wire/xcopy.o
 offload-wire-y += wire/xor.o
+offload-wire-y += wire/mode.o wire/unmap.o

@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The target core checks unit attentions, the access state and reservations just before it calls
+ * execute_cmd, against fixed lists of operation codes that know nothing of our commands. It would
+ * refuse CHANGE ALIASES under a reservation and MODE SENSE(10) in standby, let a writer with no
+ * data past WRITE EXCLUSIVE, and hand an initiator's unit attention to a copy. It also checks only
+ * once, while a command may wait or run for long.
+ *
+ * So from parse_cdb to execute_cmd the core is shown INQUIRY, which passes every list, and the
+ * checks are made here, on the core's own state, by the rules of the command's row.
+ */
+#include <offload/scsi.h>
+
+#include "core/gate.h"
+#include "core/nexus.h"
+
+/* The target core keeps these in headers of its own. */
+#define STATE_LBA_DEPENDENT	0x4
+
+enum reservation_type {
+	WRITE_EXCLUSIVE = 1,
+	EXCLUSIVE_ACCESS = 3,
+	WRITE_EXCLUSIVE_REGISTRANTS = 5,
+	EXCLUSIVE_ACCESS_REGISTRANTS,
+	WRITE_EXCLUSIVE_ALL,
+	EXCLUSIVE_ACCESS_ALL,
+};
+
+u8 ofl_gate_mask(struct se_cmd *cmd)
+{
+	u8 opcode = cmd->t_task_cdb[0];
+
+	cmd->t_task_cdb[0] = INQUIRY;
+	return opcode;
+}
+
+void ofl_gate_unmask(struct se_cmd *cmd, u8 opcode)
+{
+	cmd->t_task_cdb[0] = opcode;
+}
+
+/* Under RCU. */
+static struct se_dev_entry *find_mapping(const struct ofl_caller *caller)
+{
+	struct se_dev_entry *mapping;
+
+	mapping = ofl_mapping(caller->sess, caller->mapped_lun);
+	return mapping && mapping->se_lun == caller->lun ? mapping : NULL;
+}
+
+static bool is_mapped(const struct ofl_caller *caller)
+{
+	bool mapped;
+
+	rcu_read_lock();
+	mapped = find_mapping(caller);
+	rcu_read_unlock();
+	return mapped || !ofl_session_has_initiator(caller->sess);
+}
+
+bool ofl_core_has_attention(const struct ofl_caller *caller)
+{
+	struct se_dev_entry *mapping;
+	bool pending;
+
+	rcu_read_lock();
+	mapping = find_mapping(caller);
+	pending = mapping && !list_empty_careful(&mapping->ua_list);
+	rcu_read_unlock();
+	return pending;
+}
+
+static int check_writable(const struct ofl_caller *caller, struct ofl_error *err)
+{
+	struct ofl_lu *lu = ofl_lu_if_ours(caller->dev);
+	struct se_dev_entry *mapping;
+	bool readonly;
+
+	rcu_read_lock();
+	mapping = find_mapping(caller);
+	readonly = !mapping || mapping->lun_access_ro;
+	rcu_read_unlock();
+	if (caller->dev->dev_flags & DF_READ_ONLY)
+		return ofl_error(err, OFL_WRITE_PROTECTED, "the LU is read-only");
+	if (readonly)
+		return ofl_error(err, OFL_WRITE_PROTECTED, "the mapping is read-only");
+	if (lu && READ_ONCE(lu->write_protected))
+		return ofl_error(err, OFL_SOFTWARE_WRITE_PROTECTED,
+				 "SWP is set in the control mode page");
+	return 0;
+}
+
+bool ofl_is_write_protected(const struct ofl_caller *caller)
+{
+	struct ofl_error err;
+
+	return check_writable(caller, &err);
+}
+
+int ofl_access_state(const struct ofl_caller *caller)
+{
+	int state = OFL_STATE_OPTIMIZED;
+	struct t10_alua_tg_pt_gp *group;
+
+	if (caller->dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH_ALUA)
+		return state;
+	rcu_read_lock();
+	group = rcu_dereference(caller->lun->lun_tg_pt_gp);
+	if (group)
+		state = READ_ONCE(group->tg_pt_gp_alua_access_state);
+	rcu_read_unlock();
+	return state;
+}
+
+static int check_state(const struct ofl_caller *caller, u8 allowed, struct ofl_error *err)
+{
+	if (atomic_read(&caller->lun->lun_tg_pt_secondary_offline))
+		return ofl_error(err, OFL_ALUA_OFFLINE, "the port is offline");
+
+	switch (ofl_access_state(caller)) {
+	case OFL_STATE_OPTIMIZED:
+	case OFL_STATE_NON_OPTIMIZED:
+	case STATE_LBA_DEPENDENT:	/* the core judges that by the LBA, whatever the command */
+		return 0;
+	case OFL_STATE_STANDBY:
+		return allowed & OFL_IN_STANDBY ? 0 :
+			ofl_error(err, OFL_ALUA_STANDBY, "the port is in standby");
+	case OFL_STATE_TRANSITIONING:
+		return allowed & OFL_IN_TRANSITION ? 0 :
+			ofl_error(err, OFL_ALUA_TRANSITIONING, "the port is changing its state");
+	default:
+		return allowed & OFL_IN_UNAVAILABLE ? 0 :
+			ofl_error(err, OFL_ALUA_UNAVAILABLE, "the port is unavailable");
+	}
+}
+
+static bool belongs_to(const struct t10_pr_registration *registration,
+		       const struct ofl_caller *caller, const char *isid)
+{
+	return registration->pr_reg_nacl == caller->sess->se_node_acl &&
+	       (!registration->isid_present_at_reg || !strcmp(registration->pr_reg_isid, isid));
+}
+
+static bool is_registered(const struct ofl_caller *caller, const char *isid)
+{
+	struct t10_reservation *state = &caller->dev->t10_pr;
+	struct t10_pr_registration *registration;
+	bool found = false;
+
+	spin_lock(&state->registration_lock);
+	list_for_each_entry(registration, &state->registration_list, pr_reg_list)
+		found |= belongs_to(registration, caller, isid);
+	spin_unlock(&state->registration_lock);
+	return found;
+}
+
+static bool passes_persistent(const struct ofl_caller *caller, enum ofl_access access)
+{
+	const struct t10_pr_registration *holder = caller->dev->dev_pr_res_holder;
+	char isid[PR_REG_ISID_LEN];
+	int type;
+
+	if (!holder || access == OFL_PAST_PERSISTENT)
+		return true;
+	type = holder->pr_res_type;
+	if (access == OFL_AS_READ && (type == WRITE_EXCLUSIVE || type == WRITE_EXCLUSIVE_ALL ||
+				      type == WRITE_EXCLUSIVE_REGISTRANTS))
+		return true;
+	ofl_session_isid(caller->sess, isid);
+	return belongs_to(holder, caller, isid) ||
+	       (type >= WRITE_EXCLUSIVE_REGISTRANTS && is_registered(caller, isid));
+}
+
+static bool passes_reservation(const struct ofl_caller *caller, enum ofl_access access)
+{
+	struct se_device *dev = caller->dev;
+	bool passes;
+
+	/* A reservation that is being made now is in no order with this command. */
+	if (!READ_ONCE(dev->dev_pr_res_holder) && !READ_ONCE(dev->reservation_holder))
+		return true;
+	if (access == OFL_PAST_ANY || !dev->dev_attrib.emulate_pr ||
+	    (dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH_PGR))
+		return true;
+
+	spin_lock(&dev->dev_reservation_lock);
+	if (dev->reservation_holder)
+		passes = dev->reservation_holder == caller->sess;
+	else
+		passes = passes_persistent(caller, access);
+	spin_unlock(&dev->dev_reservation_lock);
+	return passes;
+}
+
+int ofl_gate_check(const struct ofl_caller *caller, const struct ofl_command *command,
+		   struct ofl_error *err)
+{
+	int ret;
+
+	if (!is_mapped(caller))
+		return ofl_error(err, OFL_NO_SUCH_LU, "the LUN was unmapped");
+	ret = check_state(caller, command->states, err);
+	if (ret)
+		return ret;
+	if (!passes_reservation(caller, command->access))
+		return -EBADE;
+	return command->flags & OFL_WRITES ? check_writable(caller, err) : 0;
+}

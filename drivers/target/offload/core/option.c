@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What administrators type into configfs. */
+#include <linux/ctype.h>
+#include <linux/string_helpers.h>
+
+#include "core/attrib.h"
+
+#define BYTE_ORDER_MARK	"\xef\xbb\xbf"
+
+static int parse_size(const char *text, u64 *value)
+{
+	static const char units[] = "KMGT";
+	unsigned int shift = 0;
+	char copy[32], *digits;
+	const char *unit;
+	size_t size;
+
+	text += str_has_prefix(text, BYTE_ORDER_MARK);
+	if (strscpy(copy, skip_spaces(text), sizeof(copy)) <= 0)
+		return -EINVAL;
+	digits = strim(copy);
+	size = strlen(digits);
+	unit = strchr(units, toupper(digits[size - 1]));
+	if (unit) {
+		shift = 10 * (unit - units + 1);
+		digits[size - 1] = '\0';
+	}
+	if (kstrtou64(digits, 10, value) || *value > U64_MAX >> shift)
+		return -EINVAL;
+	*value <<= shift;
+	return 0;
+}
+
+int ofl_parse_number(const struct ofl_lu *lu, const char *name, const char *text, u64 min, u64 max,
+		     u64 *value)
+{
+	if (parse_size(text, value) || *value < min || *value > max)
+		return ofl_lu_refuse(lu, -EINVAL, "%s takes a number from %llu to %llu, not \"%*pE\"",
+				     name, min, max, min_t(int, strcspn(text, "\n"), 64), text);
+	return 0;
+}
+
+int ofl_next_option(const struct ofl_lu *lu, char **text, char **key, char **value)
+{
+	char *option;
+
+	do {
+		option = strsep(text, ",\n");
+		if (!option)
+			return 0;
+		option = strim(option + str_has_prefix(option, BYTE_ORDER_MARK));
+	} while (!*option);
+
+	*key = strim(strsep(&option, "="));
+	*value = option ? strim(option) : NULL;
+	if (!*value || !**value)
+		return ofl_lu_refuse(lu, -EINVAL, "control: \"%*pE\" has no value; write KEY=VALUE",
+				     min_t(int, strlen(*key), 64), *key);
+	string_lower(*key, *key);
+	return 1;
+}

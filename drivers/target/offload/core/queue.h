@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The lists on which a task waits for its turn and for its blocks. For task.c alone. */
+#ifndef OFL_CORE_QUEUE_H
+#define OFL_CORE_QUEUE_H
+
+#include "core/task.h"
+
+/* The workers for OFL_WAITS handlers. More such commands than this get TASK SET FULL. */
+#define OFL_MAX_WAITERS		512
+#define OFL_MAX_NEXUS_WAITERS	128
+
+/* These return 0 to go on now, -EINPROGRESS if task->work will be queued, or else an error. */
+int ofl_queue_enter(struct ofl_task *task);
+int ofl_queue_lock(struct ofl_task *task);
+
+/* Stop delaying other tasks, and forget the se_cmd. */
+void ofl_queue_to_background(struct ofl_task *task);
+
+void ofl_queue_leave(struct ofl_task *task, bool failed);
+
+/* Lock @holder's blocks while @waiter sleeps. On failure @holder has none. */
+int ofl_queue_lock_and_wait(struct ofl_task *holder, struct ofl_task *waiter, u64 lba, u64 blocks,
+			    unsigned int how);
+
+#endif

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The command table. It is searched from the top, so the frequent commands come first. */
+#include "alias/alias.h"
+#include "disk/disk.h"
+#include "primary/primary.h"
+
+#define FF2	0xff, 0xff
+#define FF4	FF2, FF2
+#define FF8	FF4, FF4
+#define GROUP	0x3f	/* the GROUP NUMBER, a hint that we take and ignore */
+
+/* The block commands' three layouts. @bits are those of byte 1. */
+#define BLOCKS_10(opcode, bits) \
+	.usage = { opcode, bits, FF4, GROUP, FF2 }, .lba = { 2, 4 }, .count = { 7, 2 }
+#define BLOCKS_12(opcode, bits) \
+	.usage = { opcode, bits, FF4, FF4, GROUP }, .lba = { 2, 4 }, .count = { 6, 4 }
+#define BLOCKS_16(opcode, bits) \
+	.usage = { opcode, bits, FF8, FF4, GROUP }, .lba = { 2, 8 }, .count = { 10, 4 }
+#define BLOCKS_6(opcode) \
+	.usage = { opcode, 0x1f, FF2, 0xff }, .lba = { 1, 3 }, .count = { 4, 1 }, \
+	.length = ofl_length_6, .prepare = ofl_prepare_6
+
+#define DISK	.family = OFL_DISK, .on = OFL_ON_DISK
+#define IN	.direction = DMA_FROM_DEVICE
+#define OUT	.direction = DMA_TO_DEVICE
+
+#define READS	DISK, IN, .flags = OFL_BLOCK_DATA, .access = OFL_AS_READ, \
+		.submit = ofl_submit_read, .execute = ofl_read
+#define WRITES	DISK, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES, .submit = ofl_submit_write
+#define VERIFIES \
+	DISK, OUT, .flags = OFL_BLOCK_DATA, .access = OFL_AS_READ, .length = ofl_length_verify, \
+	.execute = ofl_verify
+#define WRITES_AND_VERIFIES \
+	DISK, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE, \
+	.execute = ofl_write_and_verify
+#define WRITES_SAME \
+	DISK, OUT, .flags = OFL_WRITES, .length = ofl_length_write_same, \
+	.prepare = ofl_prepare_write_same, .execute = ofl_write_same
+
+#define RESERVATION .on = OFL_ON_ALL, .offered = ofl_offers_reservations, .execute = ofl_leave_to_core
+#define PERSISTENT_IN(action) \
+	RESERVATION, IN, .usage = { PERSISTENT_RESERVE_IN, action, 0, 0, 0, 0, 0, FF2 }, \
+	.count = { 7, 2 }, .flags = OFL_HAS_ACTION, .states = OFL_IN_STANDBY, \
+	.access = OFL_PAST_PERSISTENT
+#define PERSISTENT_OUT(action) \
+	RESERVATION, OUT, .usage = { PERSISTENT_RESERVE_OUT, action, 0xff, 0, 0, FF4 }, \
+	.count = { 5, 4 }, .flags = OFL_HAS_ACTION | OFL_BY_CORE | OFL_WAITS, \
+	.states = OFL_IN_STANDBY, .access = OFL_PAST_PERSISTENT
+
+#define OP_VERIFY_12		0xaf
+#define OP_PRE_FETCH_16		0x90
+#define OP_READ_DEFECT_DATA_12	0xb7
+
+const struct ofl_command ofl_commands[] = {
+	/* Block commands. A READ takes DPO, FUA, RARC and FUA_NV; a WRITE all but RARC. */
+	{ "READ(10)", BLOCKS_10(READ_10, 0x1e), READS },
+	{ "WRITE(10)", BLOCKS_10(WRITE_10, 0x1a), WRITES },
+	{ "READ(16)", BLOCKS_16(READ_16, 0x1e), READS },
+	{ "WRITE(16)", BLOCKS_16(WRITE_16, 0x1a), WRITES },
+	{ "READ(12)", BLOCKS_12(READ_12, 0x1e), READS },
+	{ "WRITE(12)", BLOCKS_12(WRITE_12, 0x1a), WRITES },
+	{ "READ(6)", BLOCKS_6(READ_6), READS },
+	{ "WRITE(6)", BLOCKS_6(WRITE_6), WRITES },
+	{ "SYNCHRONIZE CACHE(10)", BLOCKS_10(SYNCHRONIZE_CACHE, 0x06), DISK,
+	  .execute = ofl_synchronize_cache },
+	{ "SYNCHRONIZE CACHE(16)", BLOCKS_16(SYNCHRONIZE_CACHE_16, 0x06), DISK,
+	  .execute = ofl_synchronize_cache },
+	{ "COMPARE AND WRITE", { COMPARE_AND_WRITE, 0x1a, FF8, 0, 0, 0, 0xff, GROUP }, DISK, OUT,
+	  .lba = { 2, 8 }, .count = { 13, 1 }, .flags = OFL_WRITES | OFL_EXCLUSIVE,
+	  .offered = ofl_offers_compare_and_write, .length = ofl_length_compare_and_write,
+	  .execute = ofl_compare_and_write },
+	{ "UNMAP", { UNMAP, 0, 0, 0, 0, 0, GROUP, FF2 }, DISK, OUT, .count = { 7, 2 },
+	  .flags = OFL_WRITES, .offered = ofl_offers_unmap, .prepare = ofl_prepare_unmap,
+	  .execute = ofl_unmap },
+	{ "WRITE SAME(10)", BLOCKS_10(WRITE_SAME, 0x08), WRITES_SAME },
+	{ "WRITE SAME(16)", BLOCKS_16(WRITE_SAME_16, 0x09), WRITES_SAME },
+	{ "VERIFY(10)", BLOCKS_10(VERIFY, 0x16), VERIFIES },
+	{ "VERIFY(12)", BLOCKS_12(OP_VERIFY_12, 0x16), VERIFIES },
+	{ "VERIFY(16)", BLOCKS_16(VERIFY_16, 0x16), VERIFIES },
+	{ "WRITE AND VERIFY(10)", BLOCKS_10(WRITE_VERIFY, 0x12), WRITES_AND_VERIFIES },
+	{ "WRITE AND VERIFY(12)", BLOCKS_12(WRITE_VERIFY_12, 0x12), WRITES_AND_VERIFIES },
+	{ "WRITE AND VERIFY(16)", BLOCKS_16(WRITE_VERIFY_16, 0x12), WRITES_AND_VERIFIES },
+	{ "PRE-FETCH(10)", BLOCKS_10(PRE_FETCH, 0x02), DISK, .access = OFL_AS_READ,
+	  .execute = ofl_prefetch },
+	{ "PRE-FETCH(16)", BLOCKS_16(OP_PRE_FETCH_16, 0x02), DISK, .access = OFL_AS_READ,
+	  .execute = ofl_prefetch },
+	{ "GET LBA STATUS", { SERVICE_ACTION_IN_16, SAI_GET_LBA_STATUS, FF8, FF4 }, DISK, IN,
+	  .count = { 10, 4 }, .flags = OFL_HAS_ACTION, .access = OFL_AS_READ,
+	  .execute = ofl_get_lba_status },
+	/* Linux attaches no disk whose size it cannot read, so these two work in standby. */
+	{ "READ CAPACITY(10)", { READ_CAPACITY, 0, FF4, 0, 0, 0x01 }, DISK, IN,
+	  .flags = OFL_QUICK, .states = OFL_IN_STANDBY, .access = OFL_PAST_ANY,
+	  .length = ofl_length_read_capacity_10, .execute = ofl_read_capacity_10 },
+	{ "READ CAPACITY(16)", { SERVICE_ACTION_IN_16, SAI_READ_CAPACITY_16, FF8, FF4, 0x01 },
+	  DISK, IN, .count = { 10, 4 }, .flags = OFL_HAS_ACTION | OFL_QUICK,
+	  .states = OFL_IN_STANDBY, .access = OFL_PAST_ANY, .execute = ofl_read_capacity_16 },
+	{ "READ DEFECT DATA(10)", { READ_DEFECT_DATA, 0, 0x1f, 0, 0, 0, 0, FF2 }, DISK, IN,
+	  .count = { 7, 2 }, .flags = OFL_QUICK, .access = OFL_AS_READ,
+	  .execute = ofl_read_defect_data },
+	{ "READ DEFECT DATA(12)", { OP_READ_DEFECT_DATA_12, 0x1f, FF4, FF4 }, DISK, IN,
+	  .count = { 6, 4 }, .flags = OFL_QUICK, .access = OFL_AS_READ,
+	  .execute = ofl_read_defect_data },
+	{ "START STOP UNIT", { START_STOP, 0x01, 0, 0, 0x05 }, DISK, .flags = OFL_QUICK,
+	  .access = OFL_PAST_PERSISTENT, .execute = ofl_start_stop_unit },
+
+	/* Primary commands */
+	{ "TEST UNIT READY", { TEST_UNIT_READY }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,
+	  .flags = OFL_QUICK, .access = OFL_PAST_PERSISTENT, .execute = ofl_test_unit_ready },
+	{ "INQUIRY", { INQUIRY, 0x01, 0xff, FF2 }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN,
+	  .count = { 3, 2 }, .flags = OFL_UNORDERED | OFL_NO_ATTENTION,
+	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .execute = ofl_inquiry },
+	{ "REPORT LUNS", { REPORT_LUNS, 0, 0xff, 0, 0, 0, FF4 }, .on = OFL_ON_ALL, IN,
+	  .count = { 6, 4 }, .flags = OFL_QUICK | OFL_UNORDERED | OFL_NO_ATTENTION,
+	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .execute = ofl_leave_to_core },
+	{ "REQUEST SENSE", { REQUEST_SENSE, 0x01, 0, 0, 0xff }, .on = OFL_ON_ALL, IN,
+	  .count = { 4, 1 }, .flags = OFL_QUICK | OFL_NO_ATTENTION, .states = OFL_IN_ANY_STATE,
+	  .access = OFL_PAST_ANY, .execute = ofl_request_sense },
+	{ "MODE SENSE(6)", { MODE_SENSE, 0x08, FF2, 0xff }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,
+	  IN, .count = { 4, 1 }, .flags = OFL_QUICK, .states = OFL_IN_STANDBY,
+	  .access = OFL_AS_READ, .execute = ofl_mode_sense },
+	{ "MODE SENSE(10)", { MODE_SENSE_10, 0x18, FF2, 0, 0, 0, FF2 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN, .count = { 7, 2 }, .flags = OFL_QUICK,
+	  .states = OFL_IN_STANDBY, .access = OFL_AS_READ, .execute = ofl_mode_sense },
+	{ "MODE SELECT(6)", { MODE_SELECT, 0x10, 0, 0, 0xff },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, OUT, .count = { 4, 1 }, .flags = OFL_WAITS,
+	  .states = OFL_IN_STANDBY, .execute = ofl_mode_select },
+	{ "MODE SELECT(10)", { MODE_SELECT_10, 0x10, 0, 0, 0, 0, 0, FF2 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, OUT, .count = { 7, 2 }, .flags = OFL_WAITS,
+	  .states = OFL_IN_STANDBY, .execute = ofl_mode_select },
+	{ "REPORT SUPPORTED OPERATION CODES",
+	  { MAINTENANCE_IN, OFL_SA_SUPPORTED_OPCODES, 0x87, 0xff, FF2, FF4 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN, .count = { 6, 4 },
+	  .flags = OFL_HAS_ACTION | OFL_QUICK, .states = OFL_IN_STANDBY, .access = OFL_AS_READ,
+	  .offered = ofl_offers_report_opcodes, .execute = ofl_report_opcodes },
+
+	/* Reservations are the target core's. */
+	{ "RESERVE(6)", { RESERVE, 0, 0xff, FF2 }, RESERVATION, .access = OFL_PAST_PERSISTENT },
+	{ "RESERVE(10)", { RESERVE_10, 0, 0xff }, RESERVATION, .access = OFL_PAST_PERSISTENT },
+	{ "RELEASE(6)", { RELEASE, 0, 0xff }, RESERVATION, .access = OFL_PAST_ANY },
+	{ "RELEASE(10)", { RELEASE_10, 0, 0xff }, RESERVATION, .access = OFL_PAST_ANY },
+	{ "PERSISTENT RESERVE IN, READ KEYS", PERSISTENT_IN(0x00) },
+	{ "PERSISTENT RESERVE IN, READ RESERVATION", PERSISTENT_IN(0x01) },
+	{ "PERSISTENT RESERVE IN, REPORT CAPABILITIES", PERSISTENT_IN(0x02) },
+	{ "PERSISTENT RESERVE IN, READ FULL STATUS", PERSISTENT_IN(0x03) },
+	{ "PERSISTENT RESERVE OUT, REGISTER", PERSISTENT_OUT(0x00) },
+	{ "PERSISTENT RESERVE OUT, RESERVE", PERSISTENT_OUT(0x01) },
+	{ "PERSISTENT RESERVE OUT, RELEASE", PERSISTENT_OUT(0x02) },
+	{ "PERSISTENT RESERVE OUT, CLEAR", PERSISTENT_OUT(0x03) },
+	{ "PERSISTENT RESERVE OUT, PREEMPT", PERSISTENT_OUT(0x04) },
+	{ "PERSISTENT RESERVE OUT, PREEMPT AND ABORT", PERSISTENT_OUT(0x05) },
+	{ "PERSISTENT RESERVE OUT, REGISTER AND IGNORE EXISTING KEY", PERSISTENT_OUT(0x06) },
+	{ "PERSISTENT RESERVE OUT, REGISTER AND MOVE", PERSISTENT_OUT(0x07) },
+
+	/* Aliases */
+	{ "REPORT ALIASES", { MAINTENANCE_IN, OFL_SA_ALIASES, 0, 0, 0, 0, FF4 },
+	  .family = OFL_ALIAS, .on = OFL_ON_DATA, IN, .count = { 6, 4 }, .flags = OFL_HAS_ACTION,
+	  .access = OFL_PAST_ANY, .execute = ofl_report_aliases },
+	{ "CHANGE ALIASES", { MAINTENANCE_OUT, OFL_SA_ALIASES, 0, 0, 0, 0, FF4 },
+	  .family = OFL_ALIAS, .on = OFL_ON_DATA, OUT, .count = { 6, 4 }, .flags = OFL_HAS_ACTION,
+	  .access = OFL_PAST_ANY, .execute = ofl_change_aliases },
+
+	{}
+};

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0
+
+offload-y += medium/block.o
+offload-y += medium/buffer.o
+offload-y += medium/file.o
+offload-y += medium/medium.o
+offload-y += medium/range.o

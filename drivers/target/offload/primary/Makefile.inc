@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-2.0
+
+offload-y += primary/basic.o
+offload-y += primary/inquiry.o
+offload-y += primary/mode.o
+offload-y += primary/opcodes.o

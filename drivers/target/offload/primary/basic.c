@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The commands that the gate, or the target core, does most of. */
+#include "primary/primary.h"
+
+#define CDB_DESCRIPTOR_FORMAT	0x01
+
+int ofl_test_unit_ready(struct ofl_task *task)
+{
+	return 0;
+}
+
+bool ofl_offers_reservations(const struct ofl_lu *lu)
+{
+	return lu->dev.dev_attrib.emulate_pr;
+}
+
+/* The core exports its handlers only by way of its parser. */
+int ofl_leave_to_core(struct ofl_task *task)
+{
+	struct se_cmd *cmd = task->cmd;
+	unsigned int size;
+
+	if (spc_parse_cdb(cmd, &size))
+		return ofl_error(&task->err, OFL_INVALID_OPCODE, "emulate_pr is 0");
+	return ofl_task_run_core(task, cmd->execute_cmd);
+}
+
+int ofl_request_sense(struct ofl_task *task)
+{
+	struct se_cmd *cmd = task->cmd;
+	struct ofl_error pending = {};
+	u8 sense[OFL_SENSE_MAX];
+	size_t size;
+
+	/* Only the core can clear a unit attention of its own, and it has the fixed format only. */
+	if (cmd->data_length && ofl_core_has_attention(&task->caller)) {
+		cmd->t_task_cdb[1] &= ~CDB_DESCRIPTOR_FORMAT;
+		return ofl_leave_to_core(task);
+	}
+	pending.code = ofl_attention_next(task->nexus, true);
+	size = ofl_sense_build(sense, task->cdb[1] & CDB_DESCRIPTOR_FORMAT, &pending, NULL);
+	return ofl_task_reply(task, sense, size);
+}

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The commands that every kind of LU has (SPC-4). */
+#ifndef OFL_PRIMARY_PRIMARY_H
+#define OFL_PRIMARY_PRIMARY_H
+
+#include "core/task.h"
+
+/* The zeroed bytes that the builder of a VPD page gets. */
+#define OFL_VPD_MAX		SZ_8K
+#define OFL_MODE_PAGE_MAX	24
+
+/**
+ * struct ofl_mode_page - a mode page, shared by all nexuses. No value is saved
+ * @code: its page code
+ * @size: its bytes, with the header
+ * @on: the kinds of LU that have it
+ * @changeable: the bits that MODE SELECT may change
+ * @get: fill in the zeroed page's current or default values. Optional
+ * @check: refuse new values; @at is where the page lies in its list. Optional
+ * @set: take new values. Needed if any is changeable
+ */
+struct ofl_mode_page {
+	u8 code;
+	u8 size;
+	u8 on;
+	u8 changeable[OFL_MODE_PAGE_MAX];
+	void (*get)(struct ofl_lu *lu, u8 *page, bool defaults);
+	int (*check)(struct ofl_task *task, const u8 *page, u32 at);
+	int (*set)(struct ofl_task *task, const u8 *page);
+};
+
+/* inquiry.c */
+int ofl_inquiry(struct ofl_task *task);
+
+/* Byte 0 of INQUIRY data. */
+u8 ofl_peripheral(const struct ofl_task *task);
+
+/* Build one of the LU's VPD pages in a zeroed buffer. Returns its size, or 0 if there is none. */
+size_t ofl_vpd_build(struct ofl_task *task, u8 code, u8 page[OFL_VPD_MAX]);
+
+/* mode.c */
+int ofl_mode_sense(struct ofl_task *task);
+int ofl_mode_select(struct ofl_task *task);
+
+/* opcodes.c */
+bool ofl_offers_report_opcodes(const struct ofl_lu *lu);
+int ofl_report_opcodes(struct ofl_task *task);
+
+/* basic.c */
+int ofl_test_unit_ready(struct ofl_task *task);
+int ofl_request_sense(struct ofl_task *task);
+bool ofl_offers_reservations(const struct ofl_lu *lu);
+int ofl_leave_to_core(struct ofl_task *task);
+
+#endif
