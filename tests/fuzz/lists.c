@@ -2,7 +2,9 @@
 /* Fuzz the CDBs and parameter lists. What is accepted must keep the promises of its header. */
 #include "fuzz.h"
 #include "wire/alias.h"
+#include "wire/mode.h"
 #include "wire/token.h"
+#include "wire/unmap.h"
 #include "wire/xcopy.h"
 #include "wire/xor.h"
 
@@ -175,6 +177,53 @@ static void xor_command(struct input in)
 	free(bytes);
 }
 
+static void mode_select(struct input in)
+{
+	bool ten_byte = take(&in, 1) & 1;
+	u32 block_size = take(&in, 2);
+	struct ofl_error err;
+	int first = ofl_mode_parse(in.p, in.len, ten_byte, block_size, &err);
+	size_t at;
+
+	if (first < 0) {
+		check_refusal(first, &err, in.len);
+		return;
+	}
+	for (at = first; at < in.len;)
+		at += ofl_mode_page_size(in.p + at);
+	assert(at == in.len);
+}
+
+static void unmap_list(struct input in)
+{
+	struct ofl_unmap_limits limits;
+	struct ofl_unmap unmap;
+	struct ofl_error err;
+	u64 lba, sum = 0;
+	unsigned int i;
+	int ret;
+
+	limits.capacity = take(&in, 8);
+	limits.max_blocks = take(&in, 4);
+	limits.max_ranges = take(&in, 1);
+	ret = ofl_unmap_parse(&unmap, in.p, in.len, &limits, &err);
+	if (ret) {
+		check_refusal(ret, &err, in.len);
+		return;
+	}
+	for (i = 0; i < unmap.nr_ranges; i++) {
+		u32 blocks = ofl_unmap_range(&unmap, i, &lba);
+
+		assert(!blocks || lba >= unmap.lba);
+		assert(!blocks || (__uint128_t)lba + blocks <= unmap.lba + unmap.blocks);
+		sum += blocks;
+	}
+	assert((__uint128_t)unmap.lba + unmap.blocks <= limits.capacity);
+	assert(unmap.nr_ranges <= limits.max_ranges);
+	assert(sum <= limits.max_blocks || limits.max_blocks == U32_MAX);
+}
+
 const struct check checks[] = {
-	{ aliases }, { extended_copy }, { token_list }, { xor_command }, { NULL }
+	{ aliases }, { extended_copy }, { token_list }, { xor_command }, { mode_select },
+	{ unmap_list }, { NULL }
 };

@@ -105,6 +105,16 @@ def xor_command():
         yield variable(2, 0, pack(">Q4xII", 0, 1, len(long))) + long
 
 
+def mode_select():
+    pages = b"\x10\x16" + bytes(22) + b"\x4a\1\0\x1c" + bytes(28)
+    yield pack(">BH3xB4xI", 0, 512, 8, 512) + pages
+    yield pack(">BH4xBxH12xI", 1, 512, 1, 16, 512) + pages
+
+
+def unmap_list():
+    yield pack(">QIBHH4xQI4xQI4x", 1 << 40, 1024, 2, 38, 32, 100, 8, 50, 8)
+
+
 def far_sense():
     yield from (FIXED, DESCRIPTOR)
 
@@ -127,7 +137,7 @@ def copy_page():
 # In the order of each target's table.
 TARGETS = {
     "names": [designation, transport_id, fabric_text, iscsi_text, descriptor],
-    "lists": [aliases, extended_copy, token_list, xor_command],
+    "lists": [aliases, extended_copy, token_list, xor_command, mode_select, unmap_list],
     "replies": [far_sense, own_sense, copy_result, copy_page],
 }
 

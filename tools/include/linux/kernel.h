@@ -14,8 +14,10 @@
 
 #define ARRAY_SIZE(array)		(sizeof(array) / sizeof(*(array)))
 #define sizeof_field(type, member)	sizeof(((type *)0)->member)
-#define min_t(type, a, b)		((type)(a) < (type)(b) ? (type)(a) : (type)(b))
-#define max_t(type, a, b)		((type)(a) > (type)(b) ? (type)(a) : (type)(b))
+#define min(a, b)			((a) < (b) ? (a) : (b))
+#define max(a, b)			((a) > (b) ? (a) : (b))
+#define min_t(type, a, b)		min((type)(a), (type)(b))
+#define max_t(type, a, b)		max((type)(a), (type)(b))
 #define round_up(x, to)			(((x) + (to) - 1) / (to) * (to))
 #define __printf(...)			/* the compiler does not know %pI4 */
 
