@@ -264,14 +264,14 @@ static int admit_lease(struct ofl_task *lease, struct ofl_task *parent, u64 lba,
 				 "the blocks lie past the end of the LU");
 	if (!blocks || !(lease->command->flags & OFL_WRITES))
 		return 0;
-	return lock_blocks(lease, parent, lba, blocks, OFL_WRITES) ?:
+	return lock_blocks(lease, parent, lba, blocks, lease->command->flags) ?:
 	       ofl_gate_check(&lease->caller, lease->command, &parent->err);
 }
 
-struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller *caller,
-				bool write, u64 lba, u64 blocks)
+struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_caller *caller,
+				   u8 opcode, u64 lba, u64 blocks)
 {
-	const u8 cdb[16] = { write ? WRITE_16 : READ_16 };
+	const u8 cdb[16] = { opcode };
 	struct ofl_task *lease = make_task(caller, ofl_command_find(NULL, cdb));
 	int ret;
 
@@ -288,6 +288,12 @@ struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller
 		return ERR_PTR(ret);
 	}
 	return lease;
+}
+
+struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller *caller,
+				bool write, u64 lba, u64 blocks)
+{
+	return ofl_task_lease_as(parent, caller, write ? WRITE_16 : READ_16, lba, blocks);
 }
 
 int ofl_task_init(void)

@@ -6,7 +6,7 @@
  * Nothing waits for a turn or for blocks in a worker of the ordinary pool, and that pool's
  * handlers wait for nothing but the medium. So it always drains, and OFL_WAITS handlers, which
  * have a pool of their own, can rely on that. Those must not wait for another command while
- * they hold blocks.
+ * they hold blocks, nor for more blocks except on an LU at a higher address.
  *
  * A handler's result is 0 for GOOD, or any negative number with @err filled in, or else:
  *   -EBADE      RESERVATION CONFLICT
@@ -127,6 +127,10 @@ void ofl_task_unlock(struct ofl_task *task);
  */
 struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller *caller,
 				bool write, u64 lba, u64 blocks);
+
+/* The same for a disk's command with @opcode, in whose family the lease's bytes are counted. */
+struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_caller *caller,
+				   u8 opcode, u64 lba, u64 blocks);
 
 /*
  * Wait for the tasks that have had their turn and that @match, which runs under lu->lock. Later

@@ -85,6 +85,7 @@ struct ofl_request {
 	u8 cdb[32];
 	bool write;
 	struct ofl_buffer *buffer;	/* all of it is the data; NULL for none */
+	bool committed;			/* see it through, even if the task is cancelled */
 
 	bool done;			/* under task->wait.lock */
 	int error;

@@ -222,6 +222,11 @@ static bool was_not_run(const struct ofl_request *request)
 		OFL_SENSE_KEY(sense_code(request)) == UNIT_ATTENTION);
 }
 
+static bool is_unwanted(const struct ofl_request *request)
+{
+	return !request->committed && ofl_task_cancelled(request->task);
+}
+
 int ofl_request_wait(struct ofl_request *request)
 {
 	struct ofl_task *task = request->task;
@@ -232,11 +237,11 @@ int ofl_request_wait(struct ofl_request *request)
 		/* Orders the outcome, and keeps the task until its waker has let go of the queue. */
 		spin_lock_irq(&task->wait.lock);
 		spin_unlock_irq(&task->wait.lock);
-		if (!was_not_run(request) || tries == MAX_TRIES || ofl_task_cancelled(task))
+		if (!was_not_run(request) || tries == MAX_TRIES || is_unwanted(request))
 			return request->error;
-		wait_event_idle_timeout(task->wait, ofl_task_cancelled(task),
+		wait_event_idle_timeout(task->wait, is_unwanted(request),
 					msecs_to_jiffies(tries * tries));
-		if (ofl_task_cancelled(task))
+		if (is_unwanted(request))
 			return request->error;
 		ofl_request_start(request);
 	}
