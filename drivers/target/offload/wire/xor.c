@@ -210,6 +210,7 @@ int ofl_xor_parse_cdb(struct ofl_xor_cdb *out, const u8 *cdb, size_t len, struct
 	out->size = layout->size;
 	out->flags_at = layout->flags_at;
 	out->blocks_at = layout->blocks.at;
+	out->secondary_lba_at = layout->secondary_lba.at;
 	parse_flags(out, cdb[layout->flags_at]);
 	out->lba = get_field(cdb, layout->lba);
 	out->blocks = get_field(cdb, layout->blocks);
@@ -220,9 +221,14 @@ int ofl_xor_parse_cdb(struct ofl_xor_cdb *out, const u8 *cdb, size_t len, struct
 	return parse_secondary(out, cdb, layout->secondary_address, err);
 }
 
-static u32 source_at(const struct ofl_xor_list *list, unsigned int index)
+u32 ofl_xor_source_at(const struct ofl_xor_list *list, unsigned int index)
 {
 	return LIST_HEADER_SIZE + index * list->source_size;
+}
+
+u32 ofl_xor_source_lba_at(const struct ofl_xor_list *list, unsigned int index)
+{
+	return ofl_xor_source_at(list, index + 1) - (list->source_size == SHORT_SOURCE_SIZE ? 4 : 8);
 }
 
 static int check_descriptors(const struct ofl_xor_list *list, struct ofl_error *err)
@@ -232,7 +238,7 @@ static int check_descriptors(const struct ofl_xor_list *list, struct ofl_error *
 	int ret = 0;
 
 	for (i = 0; i < list->nr_sources && !ret; i++)
-		ret = parse_descriptor(&cscd, list->head, source_at(list, i), err);
+		ret = parse_descriptor(&cscd, list->head, ofl_xor_source_at(list, i), err);
 	return ret;
 }
 
@@ -254,7 +260,7 @@ int ofl_xor_parse_list(struct ofl_xor_list *out, const struct ofl_xor_cdb *cdb, 
 
 	out->nr_sources = head[0];
 	out->data_at = LIST_HEADER_SIZE + get_unaligned_be16(head + 2);
-	if (out->data_at < source_at(out, out->nr_sources))
+	if (out->data_at < ofl_xor_source_at(out, out->nr_sources))
 		return ofl_bad_list(err, 2, "the descriptor length is too small for the sources");
 	if (out->data_at + data != cdb->list_length)
 		return ofl_error(err, OFL_LIST_LENGTH_ERROR,
@@ -266,13 +272,13 @@ int ofl_xor_parse_list(struct ofl_xor_list *out, const struct ofl_xor_cdb *cdb, 
 
 u64 ofl_xor_source(const struct ofl_xor_list *list, unsigned int index, struct ofl_cscd *cscd)
 {
-	u32 at = source_at(list, index);
+	u32 at = ofl_xor_source_at(list, index);
 	struct ofl_error unused;
 
 	if (list->source_size == SHORT_SOURCE_SIZE) {
 		short_address(cscd, get_unaligned_be64(list->head + at), false, at);
-		return get_unaligned_be32(list->head + at + 12);
+		return get_unaligned_be32(list->head + ofl_xor_source_lba_at(list, index));
 	}
 	parse_descriptor(cscd, list->head, at, &unused);
-	return get_unaligned_be64(list->head + at + OFL_CSCD_SIZE);
+	return get_unaligned_be64(list->head + ofl_xor_source_lba_at(list, index));
 }

@@ -25,6 +25,7 @@ enum ofl_xor_op {
  * @size: bytes in the CDB
  * @flags_at: where the CDB has its flags, for a field pointer
  * @blocks_at: where it has @blocks, likewise
+ * @secondary_lba_at: and @secondary_lba
  * @dpo: the DPO bit
  * @fua: the FUA bit, or FUA_NV
  * @disable_write: XDWRITE and XDWRITE EXTENDED leave the medium alone
@@ -41,6 +42,7 @@ struct ofl_xor_cdb {
 	u8 size;
 	u8 flags_at;
 	u8 blocks_at;
+	u8 secondary_lba_at;
 	bool dpo;
 	bool fua;
 	bool disable_write;
@@ -76,6 +78,10 @@ int ofl_xor_parse_cdb(struct ofl_xor_cdb *out, const u8 *cdb, size_t len, struct
  */
 int ofl_xor_parse_list(struct ofl_xor_list *out, const struct ofl_xor_cdb *cdb, const u8 *head,
 		       u32 block_size, struct ofl_error *err);
+
+/* Where in the list source @index starts, and where its LBA does. */
+u32 ofl_xor_source_at(const struct ofl_xor_list *list, unsigned int index);
+u32 ofl_xor_source_lba_at(const struct ofl_xor_list *list, unsigned int index);
 
 /* Describe source @index, and return the LBA at which to read it. */
 u64 ofl_xor_source(const struct ofl_xor_list *list, unsigned int index, struct ofl_cscd *cscd);
