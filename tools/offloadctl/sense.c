@@ -20,6 +20,7 @@ static const struct {
 	{ OFL_COPY_UNREACHABLE, UNREACHABLE_ADVICE },
 	{ OFL_XOR_UNREACHABLE, UNREACHABLE_ADVICE },
 	{ OFL_INVALID_OPCODE, "the device does not support this command" },
+	{ OFL_XOR_PARITY_STALE, "do not repeat the write, but recompute the parity" },
 	{ OFL_BUFFER_FULL, "collect the kept XOR results with 'offloadctl xor read'" },
 	{ OFL_ALUA_STANDBY, "use an active path, or see 'offloadctl alua set'" },
 };

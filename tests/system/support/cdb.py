@@ -248,3 +248,38 @@ def xpwrite(lba, data, block_size=512, flags=0, size=10):
 
 def xdread(lba, blocks, block_size=512, flags=0, size=10):
     return Command(xor_cdb(0x52, 3, size, flags, lba, blocks), length=blocks * block_size)
+
+
+def orwrite(lba, data, block_size=512, flags=0):
+    return Command(pack(">BBQI2x", 0x8B, flags, lba, len(data) // block_size), data)
+
+
+def xdwrite_extended(lba, data, secondary, secondary_lba, block_size=512, flags=0, size=16):
+    """`secondary` is a one-byte address, or a target descriptor, which takes the 64-byte form."""
+    blocks = len(data) // block_size
+    if isinstance(secondary, bytes):
+        body = pack(">x32sQQI", secondary, lba, secondary_lba, blocks)
+        return Command(variable(8, flags, body), data)
+    if size == 32:
+        body = pack(">BQQI", secondary, lba, secondary_lba, blocks)
+        return Command(variable(5, flags, body), data)
+    return Command(pack(">BBIIIBx", 0x80, flags, lba, secondary_lba, blocks, secondary), data)
+
+
+def with_sources(opcode, action, lba, blocks, sources, data=b"", flags=0, pad=0, size=None):
+    """A source is (name, LBA). Target descriptors take the 32-byte form, numbers the short."""
+    size = size or (16 if sources and isinstance(sources[0][0], int) else 32)
+    body = b"".join(pack(">Q4xI" if size == 16 else ">32sQ", *each) for each in sources)
+    out = pack(">BxH", len(sources), len(body) + pad) + body + bytes(pad) + data
+    flags |= INTDATA if data else 0
+    if size == 16:
+        return Command(pack(">BBIII2x", opcode, flags, lba, blocks, len(out)), out)
+    return Command(variable(action, flags, pack(">xQ4xII", lba, blocks, len(out))), out)
+
+
+def rebuild(lba, blocks, sources, **options):
+    return with_sources(0x81, 1, lba, blocks, sources, **options)
+
+
+def regenerate(lba, blocks, sources, **options):
+    return with_sources(0x82, 2, lba, blocks, sources, **options)

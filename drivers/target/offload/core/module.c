@@ -6,12 +6,14 @@
 #include "core/task.h"
 #include "disk/disk.h"
 #include "reach/reach.h"
+#include "xor/xor.h"
 
 #define CREATE_TRACE_POINTS
 #include <trace/events/offload.h>
 
 const struct ofl_family *const ofl_families[OFL_FAMILIES] = {
 	[OFL_ALIAS]	= &ofl_alias_family,
+	[OFL_XOR]	= &ofl_xor_family,
 };
 
 static struct ofl_backstore *const backstores[] = {

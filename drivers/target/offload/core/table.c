@@ -3,6 +3,7 @@
 #include "alias/alias.h"
 #include "disk/disk.h"
 #include "primary/primary.h"
+#include "xor/xor.h"
 
 #define FF2	0xff, 0xff
 #define FF4	FF2, FF2
@@ -46,6 +47,35 @@
 	RESERVATION, OUT, .usage = { PERSISTENT_RESERVE_OUT, action, 0xff, 0, 0, FF4 }, \
 	.count = { 5, 4 }, .flags = OFL_HAS_ACTION | OFL_BY_CORE | OFL_WAITS, \
 	.states = OFL_IN_STANDBY, .access = OFL_PAST_PERSISTENT
+
+/* The first 11 bytes of a variable-length CDB of @size bytes. */
+#define VARIABLE(size, action, bits) \
+	VARIABLE_LENGTH_CMD, 0, 0, 0, 0, 0, GROUP, (size) - 8, 0, action, bits
+#define BLOCKS_32(action, bits) \
+	.usage = { VARIABLE(32, action, bits), 0, FF8, [28] = FF4 }, .lba = { 12, 8 }, \
+	.count = { 28, 4 }
+#define SOURCES_16(opcode) \
+	.usage = { opcode, 0x1f, FF4, FF4, FF4 }, .lba = { 2, 4 }, .count = { 10, 4 }
+#define SOURCES_32(action) \
+	.usage = { VARIABLE(32, action, 0x1f), 0, FF8, [24] = FF4, FF4 }, .lba = { 12, 8 }, \
+	.count = { 28, 4 }
+#define EXTENDED_64(action) \
+	.usage = { VARIABLE(64, action, 0x1f), 0, FF8, FF8, FF8, FF8, FF8, FF8, FF4 }, \
+	.lba = { 44, 8 }, .count = { 60, 4 }
+
+/* @more is OFL_HAS_ACTION or 0. */
+#define XOR	.family = OFL_XOR, .on = OFL_ON_DISK, .prepare = ofl_prepare_xor
+#define XOR_UPDATES(more, handler) \
+	XOR, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE | (more), .execute = handler
+#define XOR_READS(more) \
+	XOR, IN, .flags = OFL_BLOCK_DATA | (more), .access = OFL_AS_READ, \
+	.submit = ofl_xdread_submit, .execute = ofl_xdread
+#define XOR_EXTENDED(more) \
+	XOR, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_WAITS | (more), \
+	.execute = ofl_xdwrite_extended
+#define REBUILDS(more) XOR, OUT, .flags = OFL_WRITES | OFL_WAITS | (more), .execute = ofl_rebuild
+#define REGENERATES(more) \
+	XOR, OUT, .flags = OFL_WAITS | (more), .access = OFL_AS_READ, .execute = ofl_regenerate
 
 #define OP_VERIFY_12		0xaf
 #define OP_PRE_FETCH_16		0x90
@@ -102,6 +132,25 @@ const struct ofl_command ofl_commands[] = {
 	  .execute = ofl_read_defect_data },
 	{ "START STOP UNIT", { START_STOP, 0x01, 0, 0, 0x05 }, DISK, .flags = OFL_QUICK,
 	  .access = OFL_PAST_PERSISTENT, .execute = ofl_start_stop_unit },
+
+	/* XOR */
+	{ "XDWRITE(10)", BLOCKS_10(OFL_OP_XDWRITE_10, 0x1e), XOR_UPDATES(0, ofl_xdwrite) },
+	{ "XDWRITE(32)", BLOCKS_32(OFL_SA_XDWRITE_32, 0x1e),
+	  XOR_UPDATES(OFL_HAS_ACTION, ofl_xdwrite) },
+	{ "XDREAD(10)", BLOCKS_10(OFL_OP_XDREAD_10, 0), XOR_READS(0) },
+	{ "XDREAD(32)", BLOCKS_32(OFL_SA_XDREAD_32, 0), XOR_READS(OFL_HAS_ACTION) },
+	{ "XPWRITE(10)", BLOCKS_10(OFL_OP_XPWRITE_10, 0x1a), XOR_UPDATES(0, ofl_xor_merge) },
+	{ "XPWRITE(32)", BLOCKS_32(OFL_SA_XPWRITE_32, 0x1a),
+	  XOR_UPDATES(OFL_HAS_ACTION, ofl_xor_merge) },
+	{ "ORWRITE(16)", BLOCKS_16(OFL_OP_ORWRITE_16, 0x1a), .family = OFL_XOR, .on = OFL_ON_DISK,
+	  OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE, .execute = ofl_xor_merge },
+	{ "XDWRITE EXTENDED(16)", { OFL_OP_XDWRITE_EXT_16, 0x1f, FF4, FF4, FF4, 0xff },
+	  .lba = { 2, 4 }, .count = { 10, 4 }, XOR_EXTENDED(0) },
+	{ "XDWRITE EXTENDED(32)", { VARIABLE(32, OFL_SA_XDWRITE_EXT_32, 0x1f), 0xff, FF8, FF8, FF4 },
+	  .lba = { 12, 8 }, .count = { 28, 4 }, XOR_EXTENDED(OFL_HAS_ACTION) },
+	{ "XDWRITE EXTENDED(64)", EXTENDED_64(OFL_SA_XDWRITE_EXT_64), XOR_EXTENDED(OFL_HAS_ACTION) },
+	{ "XDWRITE EXTENDED(64)", EXTENDED_64(OFL_SA_XDWRITE_EXT_64_PROPOSED),
+	  XOR_EXTENDED(OFL_HAS_ACTION) },
 
 	/* Primary commands */
 	{ "TEST UNIT READY", { TEST_UNIT_READY }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,

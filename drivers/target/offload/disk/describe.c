@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a disk says of itself: its capacity, its limits and its state. */
 #include "disk/disk.h"
+#include "xor/xor.h"
 
 static u32 in_blocks(const struct ofl_lu *lu, u32 bytes)
 {
@@ -78,6 +79,7 @@ size_t ofl_vpd_block_limits(struct ofl_task *task, u8 *page)
 	put_unaligned_be32(most, &page[8]);
 	put_unaligned_be32(min(in_blocks(lu, lu->medium.io_opt) ?: attrib->optimal_sectors, most),
 			   &page[12]);
+	put_unaligned_be32(min(ofl_xor_max_write(lu), most), &page[16]);
 	if (ofl_offers_unmap(lu)) {
 		put_unaligned_be32(attrib->max_unmap_lba_count, &page[20]);
 		put_unaligned_be32(attrib->max_unmap_block_desc_count, &page[24]);

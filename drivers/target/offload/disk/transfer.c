@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* READ, WRITE, and the commands that move data to and from a cache. */
 #include "disk/disk.h"
+#include "xor/xor.h"
 
 #define CDB_FUA		0x08
 
@@ -110,6 +111,9 @@ int ofl_prefetch(struct ofl_task *task)
 	struct ofl_lu *lu = task->lu;
 	u64 size = ofl_blocks_to_bytes(lu, task->blocks ?: ofl_capacity(lu) - task->lba);
 
+	if (task->blocks > ofl_xor_max_write(lu))
+		return ofl_bad_cdb(&task->err, task->command->count.at,
+				   "more blocks than VPD page B0h allows");
 	if (size && lu->medium.ops->prefetch)
 		lu->medium.ops->prefetch(&lu->medium, ofl_blocks_to_bytes(lu, task->lba),
 					 min_t(u64, size, OFL_MAX_TRANSFER));

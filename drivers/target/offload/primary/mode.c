@@ -2,6 +2,7 @@
 /* MODE SENSE and MODE SELECT, and the table of mode pages. */
 #include "primary/primary.h"
 #include "wire/mode.h"
+#include "xor/xor.h"
 
 #define CDB_NO_DESCRIPTOR	0x08
 #define CDB_LONG_LBA		0x10
@@ -85,6 +86,7 @@ static const struct ofl_mode_page *const mode_pages[] = {
 	&error_recovery_page,
 	&caching_page,
 	&control_page,
+	&ofl_xor_control_page,
 	&exceptions_page,
 };
 

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-2.0
+offload-y += xor/blocks.o xor/control.o xor/ends.o xor/extended.o xor/kept.o xor/update.o
