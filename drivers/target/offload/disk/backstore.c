@@ -7,7 +7,7 @@
 
 #define QUEUE_DEPTH		128
 #define MAX_UNMAP_RANGES	64
-#define MAX_UNMAP_BYTES		SZ_1G
+#define MAX_UNMAP_BYTES		SZ_512M
 #define MAX_WRITE_SAME_BYTES	SZ_256M
 
 /* One write to `control`, which is taken whole or not at all. */
