@@ -241,8 +241,11 @@ class Fc(Cabled):
         self.path = f"{CONFIGFS}/fc/{self.name}/tpgt_1"
         if veth(f"fc{self.index}", 2, self.index, 2500):
             os.makedirs(f"{self.path}/acls/{self.initiator}")
+            # The kernel's fcoe crashes on a frame that reaches an end while it is being made.
+            run("ip", "link", "set", f"fc{self.index}b", "down")
             for end in "ab":
                 write("/sys/module/libfcoe/parameters/create_vn2vn", f"fc{self.index}{end}")
+            run("ip", "link", "set", f"fc{self.index}b", "up")
         self.rport = wait_for(self.remote_port, "the FC login")
         self.wwnn = int(read(f"{self.rport}/node_name"), 16).to_bytes(8, "big")
         self.port_id = int(read(f"{self.rport}/port_id"), 16)
