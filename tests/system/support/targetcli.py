@@ -42,8 +42,9 @@ def managed_target():
     install()
     dbroot, fc = read(f"{CONFIGFS}/dbroot"), f"{CONFIGFS}/fc"
     with contextlib.ExitStack() as undo:
-        write(f"{CONFIGFS}/dbroot", DBROOT)
-        undo.callback(write, f"{CONFIGFS}/dbroot", dbroot)
+        # Without the newline the kernel keeps the tail of a longer name.
+        write(f"{CONFIGFS}/dbroot", f"{DBROOT}\n")
+        undo.callback(write, f"{CONFIGFS}/dbroot", f"{dbroot}\n")
         if os.path.isdir(fc):
             # FC ports last until the guest stops, and "targetctl clear" would remove them.
             run("mount", "-t", "tmpfs", "none", fc)

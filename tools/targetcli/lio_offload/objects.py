@@ -164,13 +164,14 @@ class OffloadStorageObject(Lu):
             raise Refusal("dev, the block device or file, is missing")
         dev = os.path.abspath(values.text(given["dev"]))
         # A file that has gone is never made anew: initiators would see their disk as blank.
-        mode = os.stat(dev).st_mode
-        if stat.S_ISBLK(mode):
+        node = os.stat(dev)
+        if stat.S_ISBLK(node.st_mode):
             options = [_option("udev_path", dev)]
-        elif stat.S_ISREG(mode):
+        elif stat.S_ISREG(node.st_mode):
             options = [_option("file", dev)]
-            if "size" in given:
-                options.append(f"size={values.size('size', given['size'])}")
+            # Without size= the disk follows the file's length.
+            if "size" in given and (size := values.size("size", given["size"])) != node.st_size:
+                options.append(f"size={size}")
         else:
             raise Refusal(f"{dev} is neither a block device nor a regular file")
         if "block_size" in given:
@@ -195,8 +196,12 @@ class OffloadStorageObject(Lu):
         return self.attribute("emulate_write_cache") == "1"
 
     def _parameters(self) -> Dict[str, Any]:
-        return {"dev": self.attribute("medium_path"), "size": self.size,
-                "block_size": int(self.attribute("block_size")), "readonly": self.readonly}
+        dev, block_size = self.attribute("medium_path"), int(self.attribute("block_size"))
+        parameters = {"dev": dev, "block_size": block_size, "readonly": self.readonly}
+        with suppress(OSError):
+            if self.medium != "file" or os.path.getsize(dev) - self.size in range(block_size):
+                return parameters
+        return {**parameters, "size": self.size}
 
 
 def scsi_address(dev: str) -> str:
