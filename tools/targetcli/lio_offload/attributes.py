@@ -13,7 +13,7 @@ NUMBERS = {
     "copy_max_rate": "Bytes per second that copies may move; 0 for no limit.",
     "copy_reflink": "If set to 1, copy between files by sharing their extents where possible.",
     "copy_total_bytes": "Buffer memory for all copies that are sent to this LU.",
-    "far_timeout": "Seconds to wait for the far LU.",
+    "far_timeout": "Seconds to wait for the far LU; 0 goes by the device type and the command.",
     "medium_size": "Size of the medium in bytes.",
     "readonly": "If 1, the medium is opened read-only.",
     "stat_aliases": "Aliases held now.",
@@ -35,6 +35,8 @@ NUMBERS = {
 }
 
 STRINGS = {
+    "alua_ports": "For an LU that two hosts serve, the ports of both: PORT/GROUP/TARGET/TPGT,...",
+    "alua_states": "The state of each ALUA group, by its number.",
     "far_address": "H:C:T:L of the far LU; empty while it is absent.",
     "far_path": "Target port and LUN through which the far LU is reached.",
     "far_protocol": "Transport protocol on the far side.",

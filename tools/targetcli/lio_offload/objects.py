@@ -238,7 +238,7 @@ class BridgeStorageObject(Lu):
         if "far_wwid" in far:
             options.append(_option("wwid", values.wwid(given["far_wwid"])))
         if "far_path" in far:
-            options.append(f"path={values.text(given['far_path'])}")
+            options.append(_option("path", values.text(given["far_path"])))
         return options
 
     def _parameters(self) -> Dict[str, Any]:
