@@ -147,7 +147,7 @@ void ofl_task_finish(struct ofl_task *task, int result)
 	if (size)
 		record(task);
 	if (cmd && !result && command->direction == DMA_FROM_DEVICE &&
-	    !(command->flags & OFL_BLOCK_DATA))
+	    cmd->data_direction != DMA_TO_DEVICE && !(command->flags & OFL_BLOCK_DATA))
 		set_reply_length(cmd, task->replied);
 	ofl_task_retire(task, result);
 	if (cmd)

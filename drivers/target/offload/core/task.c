@@ -299,7 +299,8 @@ struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller
 int ofl_task_init(void)
 {
 	task_cache = KMEM_CACHE(ofl_task, 0);
-	ofl_wq = alloc_workqueue("offload", WQ_UNBOUND | WQ_MEM_RECLAIM, 0);
+	/* Not WQ_MEM_RECLAIM: a file system that is full waits for workers that lack the flag. */
+	ofl_wq = alloc_workqueue("offload", WQ_UNBOUND, 0);
 	waiters_wq = alloc_workqueue("offload_waits", WQ_UNBOUND, OFL_MAX_WAITERS);
 	if (task_cache && ofl_wq && waiters_wq)
 		return 0;

@@ -51,7 +51,7 @@ static bool reads_medium(const struct ofl_task *task)
 
 int ofl_submit_read(struct ofl_task *task)
 {
-	if (!task->cmd->data_length)
+	if (!task->blocks || !task->cmd->data_length)
 		return 0;
 	if (task->cmd->data_length != task->length || reads_medium(task))
 		return -EAGAIN;
