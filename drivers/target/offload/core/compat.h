@@ -6,6 +6,8 @@
 #include <linux/blkdev.h>
 #include <linux/file.h>
 #include <linux/fs.h>
+#include <linux/shrinker.h>
+#include <linux/slab.h>
 #include <linux/version.h>
 #include <target/target_core_base.h>
 
@@ -104,6 +106,54 @@ static inline ssize_t ofl_vfs_iter_write(struct file *file, struct iov_iter *ite
 	ret = vfs_iter_write(file, iter, pos, flags);
 	file_end_write(file);
 	return ret;
+}
+
+#endif
+
+typedef unsigned long ofl_shrink_t(struct shrinker *shrinker, struct shrink_control *control);
+
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 7, 0)
+
+static inline struct shrinker *ofl_shrinker_start(const char *name, ofl_shrink_t *count,
+						  ofl_shrink_t *scan)
+{
+	struct shrinker *shrinker = shrinker_alloc(0, "%s", name);
+
+	if (shrinker) {
+		shrinker->count_objects = count;
+		shrinker->scan_objects = scan;
+		shrinker->seeks = 0;
+		shrinker_register(shrinker);
+	}
+	return shrinker;
+}
+
+static inline void ofl_shrinker_stop(struct shrinker *shrinker)
+{
+	shrinker_free(shrinker);
+}
+
+#else
+
+static inline struct shrinker *ofl_shrinker_start(const char *name, ofl_shrink_t *count,
+						  ofl_shrink_t *scan)
+{
+	struct shrinker *shrinker = kzalloc(sizeof(*shrinker), GFP_KERNEL);
+
+	if (!shrinker)
+		return NULL;
+	shrinker->count_objects = count;
+	shrinker->scan_objects = scan;
+	if (!register_shrinker(shrinker, "%s", name))
+		return shrinker;
+	kfree(shrinker);
+	return NULL;
+}
+
+static inline void ofl_shrinker_stop(struct shrinker *shrinker)
+{
+	unregister_shrinker(shrinker);
+	kfree(shrinker);
 }
 
 #endif

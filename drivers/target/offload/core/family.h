@@ -17,6 +17,7 @@ enum ofl_family_id {
 	OFL_XOR,
 	OFL_ALUA,
 	OFL_BRIDGE,
+	OFL_PIPELINE,	/* has state, and no commands */
 	OFL_FAMILIES
 };
 

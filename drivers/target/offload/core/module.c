@@ -3,9 +3,10 @@
 #include <linux/module.h>
 
 #include "alias/alias.h"
+#include "copy/copy.h"
 #include "core/task.h"
 #include "disk/disk.h"
-#include "reach/reach.h"
+#include "reach/pipeline.h"
 #include "xor/xor.h"
 
 #define CREATE_TRACE_POINTS
@@ -14,6 +15,8 @@
 const struct ofl_family *const ofl_families[OFL_FAMILIES] = {
 	[OFL_ALIAS]	= &ofl_alias_family,
 	[OFL_XOR]	= &ofl_xor_family,
+	[OFL_COPY]	= &ofl_copy_family,
+	[OFL_PIPELINE]	= &ofl_pipeline_family,
 };
 
 static struct ofl_backstore *const backstores[] = {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The command table. It is searched from the top, so the frequent commands come first. */
 #include "alias/alias.h"
+#include "copy/copy.h"
 #include "disk/disk.h"
 #include "primary/primary.h"
 #include "xor/xor.h"
@@ -76,6 +77,14 @@
 #define REBUILDS(more) XOR, OUT, .flags = OFL_WRITES | OFL_WAITS | (more), .execute = ofl_rebuild
 #define REGENERATES(more) \
 	XOR, OUT, .flags = OFL_WAITS | (more), .access = OFL_AS_READ, .execute = ofl_regenerate
+
+#define COPIES	.family = OFL_COPY, .offered = ofl_offers_copy
+#define COPY_OUT(action, ...) \
+	.usage = { OFL_OP_COPY_OUT, action, __VA_ARGS__ }, COPIES, OUT, .count = { 10, 4 }
+#define COPY_IN(action, ...) \
+	.usage = { OFL_OP_COPY_IN, action, __VA_ARGS__, 0, 0, 0, 0, FF4 }, COPIES, IN, \
+	.count = { 10, 4 }, .access = OFL_PAST_PERSISTENT
+#define COPY_QUERY	(OFL_HAS_ACTION | OFL_NO_STATS | OFL_QUICK)
 
 #define OP_VERIFY_12		0xaf
 #define OP_PRE_FETCH_16		0x90
@@ -207,6 +216,34 @@ const struct ofl_command ofl_commands[] = {
 	{ "CHANGE ALIASES", { MAINTENANCE_OUT, OFL_SA_ALIASES, 0, 0, 0, 0, FF4 },
 	  .family = OFL_ALIAS, .on = OFL_ON_DATA, OUT, .count = { 6, 4 }, .flags = OFL_HAS_ACTION,
 	  .access = OFL_PAST_ANY, .execute = ofl_change_aliases },
+
+	/* Copies. Only a disk sees all writes to its blocks, as a token needs. */
+	{ "EXTENDED COPY(LID1)", COPY_OUT(OFL_SA_XCOPY_LID1, [10] = FF4), .on = OFL_ON_DATA,
+	  .flags = OFL_HAS_ACTION | OFL_WAITS, .execute = ofl_extended_copy },
+	{ "EXTENDED COPY(LID4)", COPY_OUT(OFL_SA_XCOPY_LID4, [10] = FF4), .on = OFL_ON_DATA,
+	  .flags = OFL_HAS_ACTION | OFL_WAITS, .execute = ofl_extended_copy },
+	{ "POPULATE TOKEN", COPY_OUT(OFL_SA_POPULATE_TOKEN, [6] = FF4, FF4, GROUP),
+	  .on = OFL_ON_DISK, .flags = OFL_HAS_ACTION | OFL_WAITS, .access = OFL_AS_READ,
+	  .execute = ofl_populate_token },
+	{ "WRITE USING TOKEN", COPY_OUT(OFL_SA_WRITE_USING_TOKEN, [6] = FF4, FF4, GROUP),
+	  .on = OFL_ON_DISK, .flags = OFL_HAS_ACTION | OFL_WAITS | OFL_WRITES,
+	  .execute = ofl_write_using_token },
+	{ "COPY OPERATION ABORT", { OFL_OP_COPY_OUT, OFL_SA_COPY_ABORT, FF4 }, COPIES,
+	  .on = OFL_ON_DATA, .flags = OFL_HAS_ACTION | OFL_NO_STATS | OFL_WAITS | OFL_UNORDERED,
+	  .execute = ofl_copy_abort },
+	{ "RECEIVE COPY STATUS(LID1)", COPY_IN(OFL_SA_COPY_STATUS_LID1, 0xff, 0, 0, 0),
+	  .on = OFL_ON_DATA, .flags = COPY_QUERY, .execute = ofl_copy_results },
+	/* This one has no list identifier, but some initiators fill one in. */
+	{ "RECEIVE COPY OPERATING PARAMETERS", COPY_IN(OFL_SA_COPY_PARAMETERS, 0xff, 0, 0, 0),
+	  .on = OFL_ON_DATA, .flags = COPY_QUERY, .execute = ofl_copy_parameters },
+	{ "RECEIVE COPY FAILURE DETAILS(LID1)", COPY_IN(OFL_SA_COPY_FAILURE, 0xff, 0, 0, 0),
+	  .on = OFL_ON_DATA, .flags = COPY_QUERY, .execute = ofl_copy_results },
+	{ "RECEIVE COPY STATUS(LID4)", COPY_IN(OFL_SA_COPY_STATUS_LID4, FF4), .on = OFL_ON_DATA,
+	  .flags = COPY_QUERY, .execute = ofl_copy_results },
+	{ "RECEIVE ROD TOKEN INFORMATION", COPY_IN(OFL_SA_TOKEN_INFO, FF4), .on = OFL_ON_DISK,
+	  .flags = COPY_QUERY, .execute = ofl_copy_results },
+	{ "REPORT ALL ROD TOKENS", COPY_IN(OFL_SA_ALL_TOKENS, FF4), .on = OFL_ON_DISK,
+	  .flags = OFL_HAS_ACTION | OFL_NO_STATS, .execute = ofl_report_tokens },
 
 	{}
 };

@@ -4,4 +4,5 @@ offload-y += medium/block.o
 offload-y += medium/buffer.o
 offload-y += medium/file.o
 offload-y += medium/medium.o
+offload-y += medium/pool.o
 offload-y += medium/range.o

@@ -149,6 +149,9 @@ static int file_open(struct ofl_medium *medium, const char **why)
 	medium->discard_granularity = can_punch(medium) ? fs_block : 0;
 	medium->zeroes_by_discard = true;
 	medium->volatile_cache = true;
+	medium->clone_domain = medium->file->f_op->remap_file_range ?
+			       file_inode(medium->file)->i_sb : NULL;
+	medium->clone_unit = i_blocksize(file_inode(medium->file));
 	return 0;
 }
 
@@ -267,6 +270,18 @@ static bool file_extent(struct ofl_medium *medium, u64 pos, u64 *end)
 static void file_prefetch(struct ofl_medium *medium, u64 pos, u64 size)
 {
 	vfs_fadvise(medium->file, pos, size, POSIX_FADV_WILLNEED);
+}
+
+u64 ofl_medium_hole(struct ofl_medium *medium, u64 pos)
+{
+	loff_t data;
+
+	if (!medium->file)
+		return 0;
+	data = vfs_llseek(medium->file, pos, SEEK_DATA);
+	if (data == -ENXIO)
+		data = i_size_read(file_inode(medium->file));
+	return data > (loff_t)pos ? data - pos : 0;
 }
 
 int ofl_medium_clone(struct ofl_medium *to, u64 to_pos, struct ofl_medium *from, u64 from_pos,

@@ -80,6 +80,8 @@ struct ofl_medium {
 	bool zeroes_by_discard;
 	bool volatile_cache;
 	bool rotational;
+	const void *clone_domain;	/* media with the same one may share extents; or NULL */
+	u32 clone_unit;
 
 	struct mutex lock;
 	bool is_open;
@@ -111,6 +113,9 @@ int ofl_medium_flush_if_open(struct ofl_medium *medium);
 /* Share extents instead of copying. -EOPNOTSUPP if these two ranges cannot, with nothing done. */
 int ofl_medium_clone(struct ofl_medium *to, u64 to_pos, struct ofl_medium *from, u64 from_pos,
 		     u64 size);
+
+/* The bytes from @pos that are known to be a hole. Unlike @extent, it does not scan data. */
+u64 ofl_medium_hole(struct ofl_medium *medium, u64 pos);
 
 /* The ordinary pool. Its workers wait for the medium and for nothing else. */
 extern struct workqueue_struct *ofl_wq;

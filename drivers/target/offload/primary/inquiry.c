@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* INQUIRY, and the table of VPD pages. */
+#include "copy/copy.h"
 #include "disk/disk.h"
 #include "primary/primary.h"
 
@@ -111,6 +112,7 @@ static const struct vpd_page vpd_pages[] = {
 	{ 0x80, OFL_ON_ALL, vpd_serial },
 	{ OFL_VPD_DEVICE_ID, OFL_ON_ALL, vpd_device_id },
 	{ 0x86, OFL_ON_DISK | OFL_ON_CONTROLLER, vpd_extended },
+	{ OFL_VPD_COPY, OFL_ON_DATA, ofl_copy_vpd, ofl_offers_copy },
 	{ 0xb0, OFL_ON_DISK, ofl_vpd_block_limits },
 	{ 0xb1, OFL_ON_DISK, ofl_vpd_characteristics },
 	{ 0xb2, OFL_ON_DISK, ofl_vpd_provisioning },

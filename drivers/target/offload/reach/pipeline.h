@@ -17,8 +17,6 @@
 
 /* The pages that one command may hold. */
 #define OFL_PIPELINE_MAX_BYTES	SZ_32M
-/* The largest block that an end may have. */
-#define OFL_PIPELINE_MAX_BLOCK	SZ_64K
 
 /* Data that starts @skip bytes after the start of block @lba. */
 struct ofl_source {
@@ -36,7 +34,7 @@ struct ofl_source {
  * @blocks: how many of its blocks
  * @step: any number; see above
  * @fua: write with FUA. Otherwise zeroes become holes, if @to is thin
- * @read_only: stop after ofl_pipeline.inspect, and write nothing
+ * @read_only: stop after ofl_pipeline.inspect, and neither write nor count
  * @head: bytes that go before a single source's; keep them until the pipeline is drained
  * @head_size: how many
  * @pad: zero bytes that go after them. With @head_size, at most the size of @blocks
@@ -78,6 +76,7 @@ struct ofl_fault {
  *	handler's result to stop with
  * @retired: optional. Told, in order, that @bytes more of @step are written
  * @written: the bytes that have retired, of all moves
+ * @wrote: a write has started, so a destination may have changed
  * @fault: the earliest failure
  * @pieces: in flight, oldest first
  * @nr_pieces: how many
@@ -89,6 +88,7 @@ struct ofl_pipeline {
 		       unsigned int count, u64 offset);
 	void (*retired)(struct ofl_pipeline *pipeline, unsigned int step, u64 bytes);
 	u64 written;
+	bool wrote;
 	struct ofl_fault fault;
 
 	struct list_head pieces;
@@ -111,6 +111,15 @@ int ofl_pipeline_drain(struct ofl_pipeline *pipeline);
 /* Wait until no write to these blocks is pending. Returns as above. */
 int ofl_pipeline_settle(struct ofl_pipeline *pipeline, const struct ofl_end *end, u64 lba,
 			u64 blocks);
+
+/*
+ * For an owner that moves blocks by a way of its own, on a drained pipeline: how many bytes of
+ * @most to do at once; waiting until the rate allows them, which returns as
+ * above; and counting them as written.
+ */
+u32 ofl_pipeline_slice(struct ofl_pipeline *pipeline, const struct ofl_move *move, u32 most);
+int ofl_pipeline_pace(struct ofl_pipeline *pipeline, const struct ofl_move *move, u32 bytes);
+void ofl_pipeline_credit(struct ofl_pipeline *pipeline, unsigned int step, u64 bytes);
 
 /* The memory and rate limits, with their attributes. */
 extern const struct ofl_family ofl_pipeline_family;

@@ -331,6 +331,7 @@ int ofl_end_get(struct ofl_task *task, struct ofl_end *end, struct ofl_caller *c
 	struct se_session *sess = task->caller.sess;
 	struct se_dev_entry *mapping;
 	struct se_lun *lun = NULL;
+	const char *change;
 
 	if (end->unreachable)
 		return -ENODEV;
@@ -346,9 +347,11 @@ int ofl_end_get(struct ofl_task *task, struct ofl_end *end, struct ofl_caller *c
 	*caller = (struct ofl_caller){
 		sess, lun, rcu_dereference_raw(lun->lun_se_dev), end->mapped_lun,
 	};
-	end->unreachable = has_changed(end, caller);
-	if (!end->unreachable)
+	/* Only ever set here, so a pipeline's workers may share the end. */
+	change = has_changed(end, caller);
+	if (!change)
 		return 0;
+	end->unreachable = change;
 	ofl_end_put(caller);
 	return -ENODEV;
 }

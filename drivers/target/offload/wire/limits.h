@@ -11,8 +11,11 @@
 #define OFL_XCOPY_MAX_SEGMENT_BYTES	(16U << 20)
 #define OFL_XCOPY_MAX_INLINE_BYTES	0
 
-/* Operations that one nexus may have running on an LU. The caller enforces this one. */
-#define OFL_COPY_MAX_CONCURRENT		16
+/*
+ * Operations that one nexus may have running on an LU. The caller enforces this one.
+ * It is iSCSI's default queue depth, since ESXi sends copies without counting them.
+ */
+#define OFL_COPY_MAX_CONCURRENT		64
 
 #define OFL_TOKEN_MAX_RANGES		64
 #define OFL_TOKEN_MAX_BYTES		(1U << 30)
