@@ -99,11 +99,17 @@ class Machine:
         identity = uuid.uuid4()
         options = (f"{KERNEL_OPTIONS} checkout={images.stage} guest={images.guest} "
                    f"host=guest-{identity.hex[:8]} uuid={identity}")
+        if images.guest == "debug":
+            options += " initcall_blacklist=trace_eval_init"
         if self.parallel:
             options += " maxcpus=1"
+        # Ticks and calls between CPUs would take most of an emulated debug kernel's time. It is
+        # preemptible, so its threads interleave on one CPU too.
+        small = images.guest == "debug" and not self.parallel and not have_kvm()
+        size = ["-smp", "1", "-m", "1536M"] if small else ["-smp", "2", "-m", "3G"]
         command = [
             "qemu-system-x86_64", "-M", "q35,sata=off,smbus=off", *accelerator(self.parallel),
-            "-smp", "2", "-m", "3G", "-uuid", str(identity), "-nodefaults", "-no-reboot",
+            *size, "-uuid", str(identity), "-nodefaults", "-no-reboot",
             "-display", "none", "-nic", "none", "-serial", f"file:{self.out}/console.log",
             "-kernel", f"{images.boot}/vmlinux", "-initrd", f"{images.boot}/initrd",
             "-append", options, "-device", "virtio-serial-pci",
