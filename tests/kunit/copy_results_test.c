@@ -3,7 +3,7 @@
 #include "wire/copy_results.h"
 
 #define TYPES	"0d 02 07 14 e0 e1 e2 e3 e4 e5 e6 e7 e9 ea"
-#define GENERAL	"8001 0020 00000010 00000010 01000000 00*20"
+#define GENERAL	"8001 0020 00000040 00000040 01000000 00*20"
 
 static u8 *buffer(struct kunit *test)
 {
@@ -54,7 +54,7 @@ static void operating_parameters(struct kunit *test)
 	u8 *buf = buffer(test);
 
 	EXPECT_BYTES(buf, ofl_copy_build_parameters(buf),
-		     "00000035 01 000000 0040 0400 00008000 01000000 00*14 0010 10 00*6 " TYPES);
+		     "00000035 01 000000 0040 0400 00008000 01000000 00*14 0040 40 00*6 " TYPES);
 }
 
 static void failure_details(struct kunit *test)
