@@ -11,7 +11,7 @@ from support import KiB, MiB, cdb, iscsi
 from support.parity import (SIZE, XORDIS, XorPage, disks, faulty_disk, information,
                             select_xor_page, set_xor_page, xor_page)
 from support.scsi import number
-from support.system import pattern, run, wait_for, xor
+from support.system import attempt, pattern, run, wait_for, xor
 
 OLD, NEW, NEWER = pattern(SIZE), pattern(SIZE, 100), pattern(SIZE, 101)
 BLOCKS = SIZE // 512
@@ -346,8 +346,10 @@ def test_a_reset_restores_the_defaults(disk):
 def test_sdparm(lio):
     (disk,) = lio.connect(disks(lio, 1), "loopback")
     run("sdparm", "--set=XORDIS=1,MXWS=128", disk.sg)
-    assert xor_page(disk)[:2] == (XORDIS, 128)
-    assert re.search(r"XORDIS +1 .*\n +MXWS +128 ", run("sdparm", "--page=xo", disk.sg))
+    run("sdparm", "--page=xo", "--set=22:7:16=20", disk.sg)
+    assert (xor_page(disk)[:2], xor_page(disk).delay) == ((XORDIS, 128), 20)
+    # sdparm also asks for the saved values, and its exit status says that there are none.
+    assert re.search(r"XORDIS +1 .*\n +MXWS +128 ", attempt("sdparm", "--page=xo", disk.sg).stdout)
     assert re.search(r"Maximum prefetch.*: 128 ", run("sg_vpd", "--page=bl", disk.sg))
     run("sdparm", "--page=xo", "--defaults", disk.sg)
     assert xor_page(disk) == xor_page(disk, control=2)

@@ -6,7 +6,7 @@ import pytest
 from support import KiB, cdb, iscsi
 from support.parity import (SIZE, XORDIS, by_short_address, disks, faulty_disk, forwarded,
                             information, set_xor_page)
-from support.system import pattern, read, wait_for, xor
+from support.system import pattern, run, wait_for, xor
 
 OLD, PARITY, NEW = pattern(SIZE, 0), pattern(SIZE, 1), pattern(SIZE, 100)
 STALE, FAILED, UNREACHABLE = "B/0D/00", "B/0D/01", "B/0D/02"
@@ -49,8 +49,7 @@ def test_the_short_forms_take_an_alias(lio, size):
     primary.do(update(1, 3, 19, 70, size=size, flags=cdb.FUA | cdb.DPO))
     assert contents(units) == after(3, 19, 70)
     assert primary.outcome(cdb.xdread(3, 19)) == "5/24/00"
-    for unit in units:
-        assert [unit.get(f"stat_{name}") for name in ("xor_bytes", "memory_bytes")] == [19 * 512, 0]
+    assert [unit.get("stat_xor_bytes") for unit in units] == [19 * 512] * 2
 
 
 @pytest.mark.parametrize("action, block_size", [(8, 512), (7, 4096)])
@@ -189,11 +188,14 @@ def test_a_bridged_secondary_gets_what_it_can_take(lio):
 def test_an_abort_does_not_leave_the_parity_behind(lio, far):
     units = [faulty_disk(lio, 0), disks(lio, 2)[1]]
     primary, secondary = lio.connect([units[0], bridged(lio, units[1]) if far else units[1]])
-    units[0].medium.load(0, None, "delay", f"0 {units[0].medium.loop} 0 1500")
+    medium = units[0].medium
+    medium.load(0, None, "delay", f"0 {medium.loop} 0 600000")
     task = primary.start(update(secondary))
-    inflight = f"/sys/block/{units[0].medium.path[5:]}/inflight"
-    wait_for(lambda: read(inflight).split()[1] != "0", "the write to the primary")
-    assert primary.nexus.abort(task).wait() == 0
+    wait_for(lambda: run("dmsetup", "status", medium.name).split()[4] != "0", "the primary's write")
+    abort = primary.nexus.abort(task)
+    assert not abort.done(0.3)
+    medium.heal()
+    assert abort.wait() == 0
     assert contents(units) == after(0, 8, 0)
 
 

@@ -49,19 +49,17 @@
 	.count = { 5, 4 }, .flags = OFL_HAS_ACTION | OFL_BY_CORE | OFL_WAITS, \
 	.states = OFL_IN_STANDBY, .access = OFL_PAST_PERSISTENT
 
-/* The first 11 bytes of a variable-length CDB of @size bytes. */
-#define VARIABLE(size, action, bits) \
-	VARIABLE_LENGTH_CMD, 0, 0, 0, 0, 0, GROUP, (size) - 8, 0, action, bits
+/* A variable-length CDB of @size bytes, and its bits from byte 10 on. */
+#define VARIABLE(size, action, ...) \
+	.usage = { VARIABLE_LENGTH_CMD, 0, 0, 0, 0, 0, GROUP, (size) - 8, 0, action, __VA_ARGS__ }
 #define BLOCKS_32(action, bits) \
-	.usage = { VARIABLE(32, action, bits), 0, FF8, [28] = FF4 }, .lba = { 12, 8 }, \
-	.count = { 28, 4 }
+	VARIABLE(32, action, bits, 0, FF8, [28] = FF4), .lba = { 12, 8 }, .count = { 28, 4 }
 #define SOURCES_16(opcode) \
 	.usage = { opcode, 0x1f, FF4, FF4, FF4 }, .lba = { 2, 4 }, .count = { 10, 4 }
 #define SOURCES_32(action) \
-	.usage = { VARIABLE(32, action, 0x1f), 0, FF8, [24] = FF4, FF4 }, .lba = { 12, 8 }, \
-	.count = { 28, 4 }
+	VARIABLE(32, action, 0x1f, 0, FF8, [24] = FF4, FF4), .lba = { 12, 8 }, .count = { 28, 4 }
 #define EXTENDED_64(action) \
-	.usage = { VARIABLE(64, action, 0x1f), 0, FF8, FF8, FF8, FF8, FF8, FF8, FF4 }, \
+	VARIABLE(64, action, 0x1f, 0, FF8, FF8, FF8, FF8, FF8, FF8, FF4), \
 	.lba = { 44, 8 }, .count = { 60, 4 }
 
 /* @more is OFL_HAS_ACTION or 0. */
@@ -155,11 +153,15 @@ const struct ofl_command ofl_commands[] = {
 	  OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE, .execute = ofl_xor_merge },
 	{ "XDWRITE EXTENDED(16)", { OFL_OP_XDWRITE_EXT_16, 0x1f, FF4, FF4, FF4, 0xff },
 	  .lba = { 2, 4 }, .count = { 10, 4 }, XOR_EXTENDED(0) },
-	{ "XDWRITE EXTENDED(32)", { VARIABLE(32, OFL_SA_XDWRITE_EXT_32, 0x1f), 0xff, FF8, FF8, FF4 },
+	{ "XDWRITE EXTENDED(32)", VARIABLE(32, OFL_SA_XDWRITE_EXT_32, 0x1f, 0xff, FF8, FF8, FF4),
 	  .lba = { 12, 8 }, .count = { 28, 4 }, XOR_EXTENDED(OFL_HAS_ACTION) },
 	{ "XDWRITE EXTENDED(64)", EXTENDED_64(OFL_SA_XDWRITE_EXT_64), XOR_EXTENDED(OFL_HAS_ACTION) },
 	{ "XDWRITE EXTENDED(64)", EXTENDED_64(OFL_SA_XDWRITE_EXT_64_PROPOSED),
 	  XOR_EXTENDED(OFL_HAS_ACTION) },
+	{ "REBUILD(16)", SOURCES_16(OFL_OP_REBUILD_16), REBUILDS(0) },
+	{ "REBUILD(32)", SOURCES_32(OFL_SA_REBUILD_32), REBUILDS(OFL_HAS_ACTION) },
+	{ "REGENERATE(16)", SOURCES_16(OFL_OP_REGENERATE_16), REGENERATES(0) },
+	{ "REGENERATE(32)", SOURCES_32(OFL_SA_REGENERATE_32), REGENERATES(OFL_HAS_ACTION) },
 
 	/* Primary commands */
 	{ "TEST UNIT READY", { TEST_UNIT_READY }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,

@@ -1,2 +1,3 @@
 # SPDX-License-Identifier: GPL-2.0
-offload-y += xor/blocks.o xor/control.o xor/ends.o xor/extended.o xor/kept.o xor/update.o
+offload-y += xor/blocks.o xor/control.o xor/ends.o xor/extended.o xor/kept.o xor/rebuild.o \
+	xor/update.o

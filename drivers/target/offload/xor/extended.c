@@ -308,6 +308,15 @@ static int find_secondary(struct update *update)
 				 &place, &update->request);
 }
 
+/* A primary behind a bridge may be the secondary itself, and would then wait for the lease. */
+static bool can_lease(const struct update *update)
+{
+	const struct ofl_lu *lu = update->task->lu;
+
+	return lu->kind == OFL_ON_DISK && update->secondary.kind == OFL_ON_DISK &&
+	       update->secondary.dev != &lu->dev;
+}
+
 static int run(struct update *update)
 {
 	struct ofl_task *task = update->task;
@@ -316,9 +325,7 @@ static int run(struct update *update)
 	ret = ofl_xor_decode(task, &update->cdb) ?: find_secondary(update);
 	if (ret || !task->blocks)
 		return ret;
-	if (update->secondary.kind == OFL_ON_DISK && update->secondary.dev != &task->lu->dev)
-		return update_by_lease(update);
-	return update_by_commands(update);
+	return can_lease(update) ? update_by_lease(update) : update_by_commands(update);
 }
 
 int ofl_xdwrite_extended(struct ofl_task *task)
