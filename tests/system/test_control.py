@@ -39,6 +39,8 @@ MISTAKES = [
     ("udev_path=/dev/absent", ENOENT, "/dev/absent"),
     ("udev_path={file}", ENOTBLK, "{file}"),
     ("udev_path={busy}", EBUSY, "{busy}"),
+    ("file={busy_file}", EBUSY, "{busy_file}"),
+    ("file=relative,size=4096", EINVAL, "absolute"),
 ]
 
 
@@ -48,7 +50,8 @@ def paths(shared_lio):
     shared_lio.callback(os.unlink, "/tmp/fifo")
     return {"loop": shared_lio.loop(MiB).path, "loop4k": shared_lio.loop(MiB, 4096).path,
             "file": shared_lio.file(MiB).path, "empty": shared_lio.file(0).path,
-            "busy": shared_lio.disk().medium.path, "new": "/tmp/new", "fifo": "/tmp/fifo"}
+            "busy": shared_lio.disk().medium.path, "new": "/tmp/new", "fifo": "/tmp/fifo",
+            "busy_file": shared_lio.disk(kind="file").medium.path}
 
 
 def claim(path):

@@ -8,7 +8,7 @@ import pytest
 
 from support import KiB, MiB, cdb, iscsi
 from support.scsi import number
-from support.system import SLOWNESS, pattern, read, run, wait_for
+from support.system import pattern, read, run, wait_for
 
 SIZE = 512 * KiB
 START = pattern(SIZE, 99)
@@ -107,8 +107,10 @@ def test_write_same(disk):
                                        (90, zeros * 17), (110, block * 9))
 
 
-def test_write_same_with_unmap_frees_space(disk):
-    disk.do(cdb.write_same(0, SIZE // disk.block_size, bytes(disk.block_size), unmap=True))
+@each_kind
+def test_write_same_with_unmap_frees_space(lio, kind):
+    (disk,) = lio.connect([lio.disk(SIZE, kind=kind, data=START)])
+    disk.do(cdb.write_same(0, SIZE // 512, bytes(512), unmap=True))
     assert disk.unit.medium.allocated() == 0
 
 
@@ -209,13 +211,16 @@ def test_each_fabric(lio, fabric):
 
 
 def test_reads_and_writes_are_asynchronous(lio):
-    medium = lio.faulty()
-    (disk,) = lio.connect([lio.disk(medium=medium, data=START)])
-    medium.delay(1000 * SLOWNESS, 0, MiB)
+    below = lio.faulty()
+    run("dmsetup", "create", "above", "--table", f"0 2048 linear {below.path} 0")
+    lio.callback(run, "dmsetup", "remove", "above")
+    (disk,) = lio.connect([lio.storage("offload", "udev_path=/dev/mapper/above")])
+    below.hold()
     tasks = [disk.start(command) for n in range(3)
              for command in (cdb.read(8 * n, 1), cdb.write(100 + 8 * n, bytes(512)))]
-    in_flight = f"/sys/block/{os.path.basename(medium.path)}/inflight"
+    in_flight = f"/sys/block/dm-{os.minor(os.stat('/dev/mapper/above').st_rdev)}/inflight"
     wait_for(lambda: read(in_flight).split() == ["3", "3"], "six commands on the medium", 5)
+    below.release()
     assert all(task.wait().outcome == "good" for task in tasks)
 
 
@@ -230,6 +235,85 @@ def test_an_ordered_command_is_a_barrier(lio):
     assert not after.done(0.1) and not barrier.done()
     medium.release()
     assert [task.wait().outcome for task in (before, barrier, after)] == ["good"] * 3
+
+
+@pytest.mark.parametrize("event", ["abort", "reset", "cut"])
+def test_commands_that_wait_can_be_ended(lio, event):
+    """One is on the medium, one waits for its blocks and one for its turn."""
+    medium = lio.faulty()
+    target = lio.export([lio.disk(medium=medium)])
+    disk = target.login()[0]
+    medium.hold()
+    disk.start(cdb.write(0, pattern(512, 1)))
+    waiting = [disk.start(cdb.compare_and_write(0, pattern(512, 1), pattern(512, 2))),
+               disk.start(cdb.write(1, pattern(512, 3)), attribute=iscsi.ORDERED)]
+    disk.nexus.ping()
+    if event == "abort":
+        assert [disk.nexus.abort(task).wait() for task in reversed(waiting)] == [0, 0]
+    elif event == "reset":
+        reset = disk.nexus.manage(iscsi.LU_RESET)
+        assert not reset.done(0.3)
+        medium.release()
+        assert reset.wait() == 0
+    else:
+        disk.nexus.close()
+    medium.release()
+    if event == "cut":
+        wait_for(lambda: disk.unit.get("stat_nexuses") == 0, "the nexus to end")
+        disk = target.login()[0]
+    disk.attentions()
+    disk.do(cdb.test_unit_ready(), attribute=iscsi.ORDERED)
+    if event == "abort":
+        assert medium.read(0, 1024) == pattern(512, 1) + bytes(512)
+    disk.do(cdb.compare_and_write(0, medium.read(0, 512), bytes(512)))
+
+
+def test_verify(disk):
+    size = disk.block_size
+
+    def verify(byte_check, data=b""):
+        return disk.outcome(pack(">BBQI2x", 0x8F, byte_check << 1, 2, 3), data)
+
+    data = START[2 * size:5 * size]
+    assert [verify(0), verify(1, data), verify(1, data[:-1] + bytes([data[-1] ^ 1])),
+            verify(3, data[:size])] == ["good", "good", "E/1D/00", "E/1D/00"]
+    disk.do(pack(">BBQI2x", 0x8E, 1 << 1, 2, 3), data[:size] * 3)
+    assert verify(3, data[:size]) == "good"
+    assert disk.unit.peek() == changed(disk, (2, data[:size] * 3))
+
+
+def test_get_lba_status_finds_a_files_holes(lio):
+    (disk,) = lio.connect([lio.disk(SIZE, kind="file")])
+    disk.write(64, pattern(32 * 512))
+    extents = [pack(">QIB3x", *each) for each in ((8, 56, 1), (64, 32, 0), (96, 928, 1))]
+    assert disk.do(pack(">BBQI2x", 0x9E, 0x12, 8, 1024), length=1024) \
+        == pack(">I4x", 52) + b"".join(extents)
+
+
+def test_software_write_protect(lio):
+    target = lio.export([lio.disk(SIZE, kind="file", data=START)])
+    disk, other = target.login()[0], target.login()[0]
+    page = disk.do(cdb.mode_sense(0x0A))[8:]
+    disk.do(cdb.mode_select(cdb.patch(page, 4, page[4] | 0x08)))
+    assert other.attentions() == ["6/2A/01"]
+    for command in writers(0, pattern(512)):
+        assert other.outcome(command) == "7/27/02", command.cdb.hex()
+    assert disk.unit.peek() == START
+    disk.do(cdb.mode_select(page))
+    disk.write(0, bytes(512))
+
+
+@pytest.mark.stock
+def test_a_block_device_that_grows(lio):
+    target = lio.export([lio.disk(SIZE)])
+    disk, other = target.login()[0], target.login()[0]
+    other.read(0, 1)
+    os.truncate(disk.unit.medium.file, MiB)
+    run("losetup", "--set-capacity", disk.unit.medium.path)
+    assert disk.capacity() == (2048, 512)
+    assert other.attentions() == ["6/2A/09"]
+    other.write(2047, pattern(512))
+    assert disk.unit.peek(2047, 1) == pattern(512)
 
 
 def flushes(loop):
