@@ -2,6 +2,7 @@
 """How copy and xor cut up their work, and what they do when it is interrupted."""
 
 import itertools
+import json
 import os
 import pty
 import shlex
@@ -50,6 +51,13 @@ def test_data_never_passes_this_host_unasked(ctl, target):
     target.before = lambda _, lun, cdb, out: check(5, 0x20, 0) if cdb[0] == 0x83 else None
     ctl.fails(9, "copy", target.url(0), target.url(1))
     assert not target.sent(0x88) and not target.sent(0x8A)
+
+
+def test_a_verify_that_is_refused_tries_no_other_method(ctl, target):
+    target.before = lambda _, lun, cdb, out: check(5, 0x24, 0) if cdb[0] == 0x88 else None
+    done = ctl.attempt("copy", "--json", "--verify", target.url(0), target.url(1))
+    assert (done.returncode, json.loads(done.stdout)["method"]) == (5, "xcopy")
+    assert len(target.sent(0x83)) == 1
 
 
 def test_several_commands_are_in_flight(ctl, target):

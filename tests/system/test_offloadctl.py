@@ -34,8 +34,10 @@ def port(shared):
     for unit, data in zip(shared.units, OLD):
         unit.poke(0, data)
     yield shared
-    for device in shared.devices:
-        assert not device.aliases()
+    left = [device for device in shared.devices if device.aliases()]
+    for device in left:
+        ctl("alias", "remove", "--all", device.sg)
+    assert not left
 
 
 @pytest.fixture(params=["sg", "url"])

@@ -133,7 +133,7 @@ static int read_both(struct worker *worker, uint64_t from, uint64_t to, uint64_t
 
 static int verify(struct worker *worker, const struct extent *extent)
 {
-	for (uint64_t done = 0, len; done < extent->len; done += len) {
+	for (uint64_t done = 0, len; args.verify && done < extent->len; done += len) {
 		size_t at = 0;
 		int ret;
 
@@ -151,23 +151,31 @@ static int verify(struct worker *worker, const struct extent *extent)
 	return 0;
 }
 
+static struct extent piece_at(const struct copy *copy, uint64_t offset, uint64_t len)
+{
+	const struct extent *whole = &copy->whole;
+
+	return (struct extent){
+		whole->source, whole->dest, whole->from + offset, whole->to + offset, len
+	};
+}
+
+static int copy_piece(struct worker *worker, const struct extent *extent)
+{
+	if (worker->copy->route.method == HOST)
+		return copy_by_host(worker, extent);
+	if (worker->copy->route.method == TOKEN)
+		return token_copy(worker->devs[SOURCE], worker->devs[DEST], extent);
+	return copy_by_list(worker, extent);
+}
+
 /* A piece is verified at once, because with overlapping ranges its source does not last. */
 static int work(void *data, uint64_t offset, uint64_t len)
 {
 	struct worker *worker = data;
-	struct extent extent = worker->copy->whole;
-	int ret;
+	struct extent extent = piece_at(worker->copy, offset, len);
 
-	extent.from += offset;
-	extent.to += offset;
-	extent.len = len;
-	if (worker->copy->route.method == HOST)
-		ret = copy_by_host(worker, &extent);
-	else if (worker->copy->route.method == TOKEN)
-		ret = token_copy(worker->devs[SOURCE], worker->devs[DEST], &extent);
-	else
-		ret = copy_by_list(worker, &extent);
-	return ret || !args.verify ? ret : verify(worker, &extent);
+	return copy_piece(worker, &extent) ?: verify(worker, &extent);
 }
 
 static uint64_t common_block(const struct copy *copy)
@@ -226,6 +234,22 @@ static bool another_route_may_work(void)
 	       failure.status == SG_LIB_CAT_ILLEGAL_REQ;
 }
 
+/* Copies the first blocks. Sets @hope if that failed, but might work by another route. */
+static int try_route(struct copy *copy, bool *hope)
+{
+	struct job *job = &copy->job;
+	uint64_t len = min_u64(min_u64(job->piece, MIB), job->size);
+	struct extent extent = piece_at(copy, job->backward ? job->size - len : 0, len);
+	struct worker *worker = start_worker(copy);
+	int ret = copy_piece(worker, &extent);
+
+	*hope = ret && another_route_may_work();
+	ret = ret ?: verify(worker, &extent);
+	stop_worker(worker);
+	job->done = ret ? 0 : len;
+	return ret;
+}
+
 /*
  * What a device offers does not tell whether it can reach the other end, so each route is tried
  * on the first blocks. A list takes one command where a token takes four, so lists come first.
@@ -236,26 +260,22 @@ static int find_route(struct copy *copy)
 		{ XCOPY, VIA }, { XCOPY4, VIA }, { XCOPY, DEST }, { XCOPY4, DEST },
 		{ XCOPY, SOURCE }, { XCOPY4, SOURCE }, { TOKEN, DEST }, { HOST, DEST },
 	};
-	struct job *job = &copy->job;
 	struct failure first = {};
 
 	for (size_t i = 0; i < ARRAY_SIZE(routes); i++) {
-		uint64_t len;
-		void *worker;
+		bool hope;
 		int ret;
 
 		if (!take_route(copy, &routes[i]))
 			continue;
-		len = min_u64(min_u64(job->piece, MIB), job->size);
-		worker = start_worker(copy);
-		ret = work(worker, job->backward ? job->size - len : 0, len);
-		stop_worker(worker);
-		job->done = ret ? 0 : len;
-		if (!ret || (!first.status && !another_route_may_work()))
+		ret = try_route(copy, &hope);
+		if (!hope)
 			return ret;
 		if (!first.status)
 			first = failure;
 	}
+	/* Nothing was copied, so there is nothing to resume. */
+	copy->route.method = AUTO;
 	failure = first;
 	return first.status ?:
 	       fail(SG_LIB_CAT_INVALID_OP, "these ends do not offer %s%s",
