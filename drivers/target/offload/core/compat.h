@@ -158,6 +158,13 @@ static inline void ofl_shrinker_stop(struct shrinker *shrinker)
 
 #endif
 
+/* Of a class interface's add_dev and remove_dev. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 4, 0)
+#define OFL_INTERFACE_PARAMETERS(dev)	struct device *dev
+#else
+#define OFL_INTERFACE_PARAMETERS(dev)	struct device *dev, struct class_interface *unused
+#endif
+
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 10, 0)
 #define ofl_assign_str(field, text)	__assign_str(field)
 #else

@@ -6,6 +6,7 @@
 #include <linux/hashtable.h>
 #include <linux/ratelimit.h>
 #include <linux/sizes.h>
+#include <scsi/scsi_proto.h>
 #include <target/target_core_base.h>
 #include <target/target_core_backend.h>
 #include <target/target_core_fabric.h>
@@ -17,6 +18,7 @@
 
 struct ofl_command;
 struct ofl_cscd;
+struct ofl_task;
 
 /* The most blocks' data that one command carries. */
 #define OFL_MAX_TRANSFER	SZ_8M
@@ -45,6 +47,8 @@ struct ofl_cscd;
  *	Optional; the default makes them of the unit serial number
  * @has_far_name: whether a port and a LUN name the far side of the LU. Optional
  * @find_command: the row for a CDB that the command table lacks, or NULL. Optional
+ * @screen: sees each task before its unit attentions and the gate, and may refuse it. Waits for
+ *	no I/O. Optional
  */
 struct ofl_backstore {
 	struct target_backend_ops ops;
@@ -57,6 +61,7 @@ struct ofl_backstore {
 	size_t (*designators)(struct ofl_lu *lu, u8 buf[OFL_DESIGNATORS_MAX]);
 	bool (*has_far_name)(struct ofl_lu *lu, const struct ofl_cscd *cscd);
 	const struct ofl_command *(*find_command)(struct ofl_lu *lu, const u8 *cdb);
+	int (*screen)(struct ofl_task *task);
 };
 
 struct ofl_counters {
@@ -134,10 +139,18 @@ static inline u64 ofl_blocks_to_bytes(const struct ofl_lu *lu, u64 blocks)
 	return blocks * ofl_block_size(lu);
 }
 
-/* In blocks. Only a disk has any. */
+/* In blocks. A bridged LU has what its far LU last said, and a controller none. */
 static inline u64 ofl_capacity(const struct ofl_lu *lu)
 {
 	return lu->medium.ops ? READ_ONCE(lu->medium.size) >> ilog2(ofl_block_size(lu)) : 0;
+}
+
+/* Whether its medium can be read and written: one of our disks, or a far one of known size. */
+static inline bool ofl_is_disk(const struct ofl_lu *lu)
+{
+	return lu->kind == OFL_ON_DISK ||
+	       (READ_ONCE(lu->device_type) == TYPE_DISK && ofl_capacity(lu) &&
+		ofl_block_size(lu) <= PAGE_SIZE);
 }
 
 /* The target core's rule, which its own sense data follows. */

@@ -3,6 +3,7 @@
 #include <linux/module.h>
 
 #include "alias/alias.h"
+#include "bridge/bridge.h"
 #include "copy/copy.h"
 #include "core/task.h"
 #include "disk/disk.h"
@@ -17,10 +18,12 @@ const struct ofl_family *const ofl_families[OFL_FAMILIES] = {
 	[OFL_XOR]	= &ofl_xor_family,
 	[OFL_COPY]	= &ofl_copy_family,
 	[OFL_PIPELINE]	= &ofl_pipeline_family,
+	[OFL_BRIDGE]	= &ofl_bridge_family,
 };
 
 static struct ofl_backstore *const backstores[] = {
 	&ofl_disk_backstore,
+	&ofl_bridge_backstore,
 };
 
 static void stop_parts(unsigned int nr_backstores, unsigned int nr_families)

@@ -84,8 +84,12 @@ static void set_residual(struct se_cmd *cmd, u32 length)
 	}
 }
 
-static sense_reason_t check_fabric_length(struct se_cmd *cmd)
+static sense_reason_t check_fabric_length(struct se_cmd *cmd, const struct ofl_command *command)
 {
+	if (command->direction && cmd->data_length && cmd->data_direction != command->direction)
+		return refuse_mismatch(cmd);
+	if (command->flags & OFL_BLOCK_DATA)
+		cmd->se_cmd_flags |= SCF_SCSI_DATA_CDB;
 	if (cmd->data_length <= ofl_max_transfer(cmd))
 		return TCM_NO_SENSE;
 	return refuse(cmd, TCM_INVALID_CDB_FIELD, OFL_INVALID_FIELD_IN_CDB,
@@ -150,7 +154,7 @@ sense_reason_t ofl_parse_cdb(struct se_cmd *cmd)
 		return refuse(cmd, TCM_WRITE_PROTECTED, OFL_WRITE_PROTECTED,
 			      "a stock LU's copy manager may not write here; send the copy to this LU");
 
-	reason = command->flags & OFL_FABRIC_LENGTH ? check_fabric_length(cmd) :
+	reason = command->flags & OFL_FABRIC_LENGTH ? check_fabric_length(cmd, command) :
 						      check_length(cmd, command);
 	if (reason)
 		return reason;

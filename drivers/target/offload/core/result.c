@@ -86,6 +86,10 @@ void ofl_cmd_complete(struct se_cmd *cmd, u8 status, u8 sense[OFL_SENSE_MAX])
 					       TCM_RESERVATION_CONFLICT);
 		return;
 	}
+	/* The iSCSI target drops the connection if it is told to send data and there is none. */
+	if (cmd->data_direction == DMA_FROM_DEVICE && !cmd->data_length &&
+	    !strcmp(cmd->se_tfo->fabric_name, "iSCSI"))
+		cmd->data_direction = DMA_NONE;
 	if (status == SAM_STAT_CHECK_CONDITION)
 		transport_copy_sense_to_cmd(cmd, sense);
 	target_complete_cmd(cmd, status);

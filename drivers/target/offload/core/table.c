@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The command table. It is searched from the top, so the frequent commands come first. */
 #include "alias/alias.h"
+#include "bridge/bridge.h"
 #include "copy/copy.h"
 #include "disk/disk.h"
 #include "primary/primary.h"
@@ -63,9 +64,13 @@
 	.lba = { 44, 8 }, .count = { 60, 4 }
 
 /* @more is OFL_HAS_ACTION or 0. */
-#define XOR	.family = OFL_XOR, .on = OFL_ON_DISK, .prepare = ofl_prepare_xor
-#define XOR_UPDATES(more, handler) \
-	XOR, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE | (more), .execute = handler
+/* A bridged disk runs them too, except for XPWRITE, which only the far LU can make indivisible. */
+#define XOR_ON(kinds) \
+	.family = OFL_XOR, .on = (kinds), .offered = ofl_is_disk, .prepare = ofl_prepare_xor
+#define XOR	XOR_ON(OFL_ON_DATA)
+#define XOR_UPDATES(kinds, more, handler) \
+	XOR_ON(kinds), OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE | (more), \
+	.execute = handler
 #define XOR_READS(more) \
 	XOR, IN, .flags = OFL_BLOCK_DATA | (more), .access = OFL_AS_READ, \
 	.submit = ofl_xdread_submit, .execute = ofl_xdread
@@ -87,6 +92,10 @@
 #define OP_VERIFY_12		0xaf
 #define OP_PRE_FETCH_16		0x90
 #define OP_READ_DEFECT_DATA_12	0xb7
+
+#define BRIDGED		.on = OFL_ON_BRIDGED
+#define FAR_SENSE	BRIDGED, IN, .flags = OFL_FABRIC_LENGTH, .states = OFL_IN_STANDBY
+#define FAR_SELECT	BRIDGED, OUT, .flags = OFL_FABRIC_LENGTH | OFL_WRITES, .states = OFL_IN_STANDBY
 
 const struct ofl_command ofl_commands[] = {
 	/* Block commands. A READ takes DPO, FUA, RARC and FUA_NV; a WRITE all but RARC. */
@@ -141,14 +150,16 @@ const struct ofl_command ofl_commands[] = {
 	  .access = OFL_PAST_PERSISTENT, .execute = ofl_start_stop_unit },
 
 	/* XOR */
-	{ "XDWRITE(10)", BLOCKS_10(OFL_OP_XDWRITE_10, 0x1e), XOR_UPDATES(0, ofl_xdwrite) },
+	{ "XDWRITE(10)", BLOCKS_10(OFL_OP_XDWRITE_10, 0x1e),
+	  XOR_UPDATES(OFL_ON_DATA, 0, ofl_xdwrite) },
 	{ "XDWRITE(32)", BLOCKS_32(OFL_SA_XDWRITE_32, 0x1e),
-	  XOR_UPDATES(OFL_HAS_ACTION, ofl_xdwrite) },
+	  XOR_UPDATES(OFL_ON_DATA, OFL_HAS_ACTION, ofl_xdwrite) },
 	{ "XDREAD(10)", BLOCKS_10(OFL_OP_XDREAD_10, 0), XOR_READS(0) },
 	{ "XDREAD(32)", BLOCKS_32(OFL_SA_XDREAD_32, 0), XOR_READS(OFL_HAS_ACTION) },
-	{ "XPWRITE(10)", BLOCKS_10(OFL_OP_XPWRITE_10, 0x1a), XOR_UPDATES(0, ofl_xor_merge) },
+	{ "XPWRITE(10)", BLOCKS_10(OFL_OP_XPWRITE_10, 0x1a),
+	  XOR_UPDATES(OFL_ON_DISK, 0, ofl_xor_merge) },
 	{ "XPWRITE(32)", BLOCKS_32(OFL_SA_XPWRITE_32, 0x1a),
-	  XOR_UPDATES(OFL_HAS_ACTION, ofl_xor_merge) },
+	  XOR_UPDATES(OFL_ON_DISK, OFL_HAS_ACTION, ofl_xor_merge) },
 	{ "ORWRITE(16)", BLOCKS_16(OFL_OP_ORWRITE_16, 0x1a), .family = OFL_XOR, .on = OFL_ON_DISK,
 	  OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE, .execute = ofl_xor_merge },
 	{ "XDWRITE EXTENDED(16)", { OFL_OP_XDWRITE_EXT_16, 0x1f, FF4, FF4, FF4, 0xff },
@@ -166,14 +177,16 @@ const struct ofl_command ofl_commands[] = {
 	/* Primary commands */
 	{ "TEST UNIT READY", { TEST_UNIT_READY }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,
 	  .flags = OFL_QUICK, .access = OFL_PAST_PERSISTENT, .execute = ofl_test_unit_ready },
-	{ "INQUIRY", { INQUIRY, 0x01, 0xff, FF2 }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN,
+	/* Until it has seen LUN 0 of a target, Linux puts the LUN in byte 1, as SCSI-2 did. */
+	{ "INQUIRY", { INQUIRY, 0xe1, 0xff, FF2 }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN,
 	  .count = { 3, 2 }, .flags = OFL_UNORDERED | OFL_NO_ATTENTION,
 	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .execute = ofl_inquiry },
 	{ "REPORT LUNS", { REPORT_LUNS, 0, 0xff, 0, 0, 0, FF4 }, .on = OFL_ON_ALL, IN,
 	  .count = { 6, 4 }, .flags = OFL_QUICK | OFL_UNORDERED | OFL_NO_ATTENTION,
 	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .execute = ofl_leave_to_core },
-	{ "REQUEST SENSE", { REQUEST_SENSE, 0x01, 0, 0, 0xff }, .on = OFL_ON_ALL, IN,
-	  .count = { 4, 1 }, .flags = OFL_QUICK | OFL_NO_ATTENTION, .states = OFL_IN_ANY_STATE,
+	{ "REQUEST SENSE", { REQUEST_SENSE, 0x01, 0, 0, 0xff },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN, .count = { 4, 1 },
+	  .flags = OFL_QUICK | OFL_NO_ATTENTION, .states = OFL_IN_ANY_STATE,
 	  .access = OFL_PAST_ANY, .execute = ofl_request_sense },
 	{ "MODE SENSE(6)", { MODE_SENSE, 0x08, FF2, 0xff }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER,
 	  IN, .count = { 4, 1 }, .flags = OFL_QUICK, .states = OFL_IN_STANDBY,
@@ -246,6 +259,34 @@ const struct ofl_command ofl_commands[] = {
 	  .flags = COPY_QUERY, .execute = ofl_copy_results },
 	{ "REPORT ALL ROD TOKENS", COPY_IN(OFL_SA_ALL_TOKENS, FF4), .on = OFL_ON_DISK,
 	  .flags = OFL_HAS_ACTION | OFL_NO_STATS, .execute = ofl_report_tokens },
+
+	/* Bridges. What else a bridged LU passes on is in bridge/rules.c. */
+	{ "INQUIRY", { INQUIRY, 0xe1, 0xff, FF2 }, BRIDGED, IN, .count = { 3, 2 },
+	  .flags = OFL_UNORDERED | OFL_NO_ATTENTION, .states = OFL_IN_ANY_STATE,
+	  .access = OFL_PAST_ANY, .submit = ofl_bridge_inquiry },
+	{ "REQUEST SENSE", { REQUEST_SENSE, 0x01, 0, 0, 0xff }, BRIDGED, IN, .count = { 4, 1 },
+	  .flags = OFL_NO_ATTENTION, .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY,
+	  .submit = ofl_bridge_request_sense },
+	{ "REPORT SUPPORTED OPERATION CODES",
+	  { MAINTENANCE_IN, OFL_SA_SUPPORTED_OPCODES, 0x87, 0xff, FF2, FF4 }, BRIDGED, IN,
+	  .count = { 6, 4 }, .flags = OFL_HAS_ACTION, .states = OFL_IN_STANDBY,
+	  .access = OFL_AS_READ, .offered = ofl_offers_report_opcodes,
+	  .submit = ofl_bridge_report_opcodes },
+	{ "MODE SENSE(6)", { MODE_SENSE }, FAR_SENSE, .access = OFL_AS_READ,
+	  .submit = ofl_bridge_mode_sense },
+	{ "MODE SENSE(10)", { MODE_SENSE_10 }, FAR_SENSE, .access = OFL_AS_READ,
+	  .submit = ofl_bridge_mode_sense },
+	{ "LOG SENSE", { LOG_SENSE }, FAR_SENSE, .access = OFL_PAST_PERSISTENT,
+	  .submit = ofl_bridge_log_sense },
+	{ "MODE SELECT(6)", { MODE_SELECT }, FAR_SELECT, .submit = ofl_bridge_mode_select },
+	{ "MODE SELECT(10)", { MODE_SELECT_10 }, FAR_SELECT, .submit = ofl_bridge_mode_select },
+	{ "LOG SELECT", { LOG_SELECT }, FAR_SELECT, .submit = ofl_bridge_log_select },
+	{ "REPORT BRIDGE MAPPING and WAIT FOR BRIDGE MAPPING CHANGE",
+	  { MAINTENANCE_IN, OFL_SA_BRIDGE, 0x01, 0, FF2, FF4 }, .family = OFL_BRIDGE,
+	  .on = OFL_ON_BRIDGED | OFL_ON_CONTROLLER, IN, .flags = OFL_HAS_ACTION | OFL_UNORDERED,
+	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .offered = ofl_is_bridge_controller,
+	  .length = ofl_bridge_mapping_length, .submit = ofl_bridge_mapping_submit,
+	  .execute = ofl_bridge_report_mapping },
 
 	{}
 };

@@ -113,22 +113,38 @@ static int run(struct ofl_task *task)
 	return -EINPROGRESS;
 }
 
-static int report_attention(struct ofl_task *task)
+static bool meets_attentions(const struct ofl_task *task)
+{
+	return !task->inner && !(task->command->flags & OFL_NO_ATTENTION);
+}
+
+int ofl_task_own_attention(struct ofl_task *task)
 {
 	enum target_ua_intlck_ctrl interlock = task->lu->dev.dev_attrib.emulate_ua_intlck_ctrl;
-	struct se_cmd *cmd = task->cmd;
-	u32 code;
+	u32 code = 0;
 
-	if (task->inner || (task->command->flags & OFL_NO_ATTENTION))
-		return 0;
-	if (ofl_core_has_attention(&task->caller)) {
-		ofl_task_retire(task, false);
-		target_complete_cmd_with_sense(cmd, SAM_STAT_CHECK_CONDITION,
-					       TCM_CHECK_CONDITION_UNIT_ATTENTION);
-		return -EINPROGRESS;
-	}
-	code = ofl_attention_next(task->nexus, interlock == TARGET_UA_INTLCK_CTRL_CLEAR);
+	if (meets_attentions(task))
+		code = ofl_attention_next(task->nexus, interlock == TARGET_UA_INTLCK_CTRL_CLEAR);
 	return code ? ofl_error(&task->err, code, "a unit attention was waiting") : 0;
+}
+
+static int report_attention(struct ofl_task *task)
+{
+	struct se_cmd *cmd = task->cmd;
+
+	if (!meets_attentions(task) || !ofl_core_has_attention(&task->caller))
+		return ofl_task_own_attention(task);
+	ofl_task_retire(task, false);
+	target_complete_cmd_with_sense(cmd, SAM_STAT_CHECK_CONDITION,
+				       TCM_CHECK_CONDITION_UNIT_ATTENTION);
+	return -EINPROGRESS;
+}
+
+static int screen(struct ofl_task *task)
+{
+	const struct ofl_backstore *backstore = ofl_backstore_of(task->lu);
+
+	return backstore->screen ? backstore->screen(task) : 0;
 }
 
 static int check_blocks(struct ofl_task *task)
@@ -145,7 +161,7 @@ static int admit(struct ofl_task *task)
 	const struct ofl_command *command = task->command;
 	int ret;
 
-	ret = ofl_command_decode(task) ?: report_attention(task) ?:
+	ret = ofl_command_decode(task) ?: screen(task) ?: report_attention(task) ?:
 	      ofl_gate_check(&task->caller, command, &task->err);
 	if (!ret && command->prepare)
 		ret = command->prepare(task);

@@ -98,6 +98,9 @@ bool ofl_task_cancelled(const struct ofl_task *task);
 /* For long work to call between pieces: 0, or the result to end with. Repeats the gate. */
 int ofl_task_check(struct ofl_task *task);
 
+/* Refuse with the next unit attention that we keep for its nexus, if the task is to meet one. */
+int ofl_task_own_attention(struct ofl_task *task);
+
 /* Sleep until @condition, woken through task->wait. 0, or what ofl_task_check() refused with. */
 #define ofl_task_wait(task, condition)							\
 ({											\

@@ -6,3 +6,5 @@ offload-y += medium/file.o
 offload-y += medium/medium.o
 offload-y += medium/pool.o
 offload-y += medium/range.o
+offload-y += medium/scsi.o
+offload-y += medium/scsi_path.o

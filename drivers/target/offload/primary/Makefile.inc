@@ -4,3 +4,4 @@ offload-y += primary/basic.o
 offload-y += primary/inquiry.o
 offload-y += primary/mode.o
 offload-y += primary/opcodes.o
+offload-y += primary/ports.o

@@ -109,9 +109,10 @@ static size_t vpd_extended(struct ofl_task *task, u8 *page)
 /* In ascending order. */
 static const struct vpd_page vpd_pages[] = {
 	{ 0x00, OFL_ON_ALL, vpd_supported },
-	{ 0x80, OFL_ON_ALL, vpd_serial },
+	{ 0x80, OFL_ON_DISK | OFL_ON_CONTROLLER, vpd_serial },
 	{ OFL_VPD_DEVICE_ID, OFL_ON_ALL, vpd_device_id },
 	{ 0x86, OFL_ON_DISK | OFL_ON_CONTROLLER, vpd_extended },
+	{ OFL_VPD_PORTS, OFL_ON_ALL, ofl_vpd_ports },
 	{ OFL_VPD_COPY, OFL_ON_DATA, ofl_copy_vpd, ofl_offers_copy },
 	{ 0xb0, OFL_ON_DISK, ofl_vpd_block_limits },
 	{ 0xb1, OFL_ON_DISK, ofl_vpd_characteristics },

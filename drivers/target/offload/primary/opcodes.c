@@ -32,20 +32,31 @@ static u16 action_of(const struct ofl_command *command)
 	return command->flags & OFL_HAS_ACTION ? ofl_cdb_action(command->usage) : 0;
 }
 
-static int report_all(struct ofl_task *task)
+static bool is_own(const struct ofl_command *command, const struct ofl_lu *lu)
+{
+	return ofl_command_is_offered(command, lu) && !(command->flags & OFL_FABRIC_LENGTH);
+}
+
+u32 ofl_own_opcodes_size(const struct ofl_task *task)
 {
 	const struct ofl_command *command;
-	__be32 length = 0;
+	u32 size = 0;
 
 	ofl_for_each_command(command) {
-		if (ofl_command_is_offered(command, task->lu))
-			be32_add_cpu(&length, 8 + timeouts_size(task));
+		if (is_own(command, task->lu))
+			size += 8 + timeouts_size(task);
 	}
-	ofl_task_reply(task, &length, sizeof(length));
+	return size;
+}
+
+int ofl_reply_own_opcodes(struct ofl_task *task)
+{
+	const struct ofl_command *command;
+
 	ofl_for_each_command(command) {
 		u8 descriptor[8] = { command->usage[0] };
 
-		if (!ofl_command_is_offered(command, task->lu))
+		if (!is_own(command, task->lu))
 			continue;
 		put_unaligned_be16(action_of(command), &descriptor[2]);
 		descriptor[5] = (timeouts_size(task) ? 0x02 : 0) |
@@ -55,6 +66,14 @@ static int report_all(struct ofl_task *task)
 		reply_timeouts(task);
 	}
 	return 0;
+}
+
+static int report_all(struct ofl_task *task)
+{
+	__be32 length = cpu_to_be32(ofl_own_opcodes_size(task));
+
+	ofl_task_reply(task, &length, sizeof(length));
+	return ofl_reply_own_opcodes(task);
 }
 
 static int describe(struct ofl_task *task, const struct ofl_command *command)

@@ -38,6 +38,9 @@ u8 ofl_peripheral(const struct ofl_task *task);
 /* Build one of the LU's VPD pages in a zeroed buffer. Returns its size, or 0 if there is none. */
 size_t ofl_vpd_build(struct ofl_task *task, u8 code, u8 page[OFL_VPD_MAX]);
 
+/* ports.c */
+size_t ofl_vpd_ports(struct ofl_task *task, u8 *page);
+
 /* mode.c */
 int ofl_mode_sense(struct ofl_task *task);
 int ofl_mode_select(struct ofl_task *task);
@@ -45,6 +48,10 @@ int ofl_mode_select(struct ofl_task *task);
 /* opcodes.c */
 bool ofl_offers_report_opcodes(const struct ofl_lu *lu);
 int ofl_report_opcodes(struct ofl_task *task);
+
+/* The descriptors of all commands but those that a far LU may or may not have. */
+u32 ofl_own_opcodes_size(const struct ofl_task *task);
+int ofl_reply_own_opcodes(struct ofl_task *task);
 
 /* basic.c */
 int ofl_test_unit_ready(struct ofl_task *task);

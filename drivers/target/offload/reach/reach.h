@@ -19,8 +19,11 @@ struct ofl_view {
 int ofl_view_get(struct ofl_view *view, struct se_session *sess);
 void ofl_view_put(struct ofl_view *view);
 
-/* What is known of one of this host's target ports, its addresses aside. */
+/* What is known of one of this host's target ports, its IP addresses aside. */
 void ofl_port_name(struct se_portal_group *tpg, struct ofl_name *name);
+
+/* The two ports of a session that the caller keeps alive, with the IP address that it came to. */
+void ofl_session_names(struct se_session *sess, struct ofl_name *initiator, struct ofl_name *port);
 
 /* Whether @cscd, a port or a short address, names @tpg. @own is the port that got the command. */
 bool ofl_port_matches(struct se_portal_group *tpg, const struct ofl_cscd *cscd,
