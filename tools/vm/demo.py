@@ -17,8 +17,10 @@ DISK_SIZE = 64 * MiB
 ARRAY, ARRAY_STATE = "/dev/md0", "/sys/block/md0/md"
 CHUNK, DATA_OFFSET = 64 * KiB, MiB
 FILE_SYSTEM_SIZE = 48 * MiB
-# Past the file system. With three members its data is on the first two and its parity on the last.
-STRIPE = 600
+# Past the file system. With three members its parity is on the first and its data on the others.
+STRIPE = 602
+# The parity is on LUN 0, the only one that an XOR command short enough for Linux can name.
+LUNS = [4, 5, 0, 1, 2, 3]
 
 
 def require(condition: bool, otherwise: str) -> None:
@@ -73,10 +75,10 @@ def chunk_of(member: str) -> bytes:
 
 
 def clone(source: str, destination: str) -> None:
-    print(f"\n1. Clone the ext4 file system on {source} (LUN 0), named by an alias")
+    print(f"\n1. Clone the ext4 file system on {source} (LUN {LUNS[0]}), named by an alias")
     fill(source)
     offloadctl(f"alias set {destination} 1 {TARGET}")
-    report_traffic(offloadctl(f"copy alias:1/0 {destination} --size {DISK_SIZE // MiB}M"))
+    report_traffic(offloadctl(f"copy alias:1/{LUNS[0]} {destination} --size {DISK_SIZE // MiB}M"))
     compare(destination, "the clone")
 
 
@@ -98,9 +100,9 @@ def small_write(members: list[str]) -> None:
     make_array(members)
     new = pattern(4 * KiB, 1)
     Path("new").write_bytes(new)
-    offloadctl(f"xor write {members[0]} --in new --offset {(DATA_OFFSET + STRIPE * CHUNK) // KiB}K "
-               f"--parity {members[2]} --extended")
-    first, second, parity = map(chunk_of, members)
+    offloadctl(f"xor write {members[1]} --in new --offset {(DATA_OFFSET + STRIPE * CHUNK) // KiB}K "
+               f"--parity {members[0]} --extended")
+    parity, first, second = map(chunk_of, members)
     require(first + second == new + pattern(2 * CHUNK)[len(new):], "the data is wrong")
     require(parity == xor(first, second), "the parity is wrong")
     print("   ok: the target's parity equals the host's own XOR of the stripe")
@@ -126,9 +128,9 @@ def rebuild(members: list[str], spare: str) -> None:
 
 def main() -> None:
     with Lio() as lio, tempfile.TemporaryDirectory() as directory, contextlib.chdir(directory):
-        units = [lio.disk(DISK_SIZE, kind="file", name=f"disk{lun}") for lun in range(6)]
+        units = [lio.disk(DISK_SIZE, kind="file", name=f"disk{lun}") for lun in sorted(LUNS)]
         host = lio.export(units, name=TARGET).attach()
-        disks = [host[lun].block for lun in range(len(units))]
+        disks = [host[lun].block for lun in LUNS]
         print(f"Linux {os.uname().release}, unpatched, exports {len(units)} offload disks by iSCSI")
         clone(disks[0], disks[1])
         small_write(disks[2:5])
