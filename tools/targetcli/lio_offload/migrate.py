@@ -76,6 +76,9 @@ def _check_medium(so: Any, old: Snapshot) -> None:
         raise Refusal(f"the kernel takes no comma in a path: {dev}")
     if so.plugin == "block" and os.stat(dev).st_rdev != os.makedev(so.major, so.minor):
         raise Refusal(f"{dev} is no longer the device that {old} has open")
+    # fileio claims no device, so another may have, and then neither backstore would take it.
+    if so.plugin == "fileio" and stat.S_ISBLK(os.stat(dev).st_mode) and usage.is_held(dev):
+        raise Refusal(f"{dev} is mounted or held by something other than {old}")
     if old.attributes.get("pi_prot_type") or so.get_attribute("hw_pi_prot_type") != "0":
         raise Refusal(f"{old} has protection information, which offload does not keep")
 

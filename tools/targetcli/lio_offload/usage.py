@@ -21,6 +21,14 @@ def users(so: Any) -> Iterator[str]:
         yield "it has persistent reservation keys registered"
 
 
+def is_held(device: str) -> bool:
+    try:
+        os.close(os.open(device, os.O_RDONLY | os.O_EXCL | os.O_NONBLOCK))
+    except OSError as error:
+        return error.errno == errno.EBUSY
+    return False
+
+
 def _lun_users(lun: Any) -> Iterator[str]:
     tpg = lun.parent_tpg
     target = tpg.parent_target
@@ -44,12 +52,8 @@ def _loopback_users(address: str) -> Iterator[str]:
     """A loopback nexus cannot log out, so ask whether anything has the local disk open."""
     device = f"/sys/class/scsi_device/{address}/device"
     disks = [f"/dev/{os.path.basename(path)}" for path in glob.glob(f"{device}/block/*")]
-    for disk in disks:
-        try:
-            os.close(os.open(disk, os.O_RDONLY | os.O_EXCL | os.O_NONBLOCK))
-        except OSError as error:
-            if error.errno == errno.EBUSY:
-                yield f"{disk} is mounted or held"
+    for disk in filter(is_held, disks):
+        yield f"{disk} is mounted or held"
     others = glob.glob(f"{device}/block/*/sd*") + glob.glob(f"{device}/scsi_generic/*")
     yield from _openers(disks + [f"/dev/{os.path.basename(path)}" for path in others])
 
