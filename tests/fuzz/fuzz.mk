@@ -6,7 +6,7 @@
 HOST_PACKAGES += clang libclang-rt-dev
 TEST_TARGETS += fuzz-smoke
 
-FUZZERS ?= names lists replies
+FUZZERS ?= names lists replies far
 FUZZ_SECONDS ?= 600
 
 FUZZ_WIRE := drivers/target/offload/wire

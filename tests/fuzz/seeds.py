@@ -134,11 +134,34 @@ def copy_page():
     yield pack(">H", 512) + b"\x83\0\x83\x10" + bytes(range(60))
 
 
+def device_page():
+    def designator(first, second, body):
+        return bytes([first, second, 0, len(body)]) + body
+
+    names = designator(2, 1, b"VENDOR  a,b  ") + designator(1, 2, WWN) + designator(3, 8, IQN)
+    for port in (designator(0x53, 0x98, padded(IQN + b",t,0x0001")), designator(0x61, 0x93, WWN),
+                 designator(0x03, 0x98, padded(WWN.hex(":").encode() + b",t,0x0001"))):
+        for body in port + names, NAA + port, designator(2, 1, b"\xff" * 255):
+            yield pack(">BxBH", 64, 0x83, len(body)) + body
+
+
+def mode_pages():
+    pages = b"\x08\2ab\x18\2cd\x59\1\0\2ef\x1c\2gh"
+    yield pack(">BB2xB8x", 0, 11 + len(pages), 8) + pages
+    yield pack(">BH6x", 1, 6 + len(pages)) + pages
+
+
+def log_pages():
+    yield from map(bytes.fromhex, ("00000003 00182f", "40ff0006 0000 1800 18ff",
+                                   "0d000002 0000 18000000"))
+
+
 # In the order of each target's table.
 TARGETS = {
     "names": [designation, transport_id, fabric_text, iscsi_text, descriptor],
     "lists": [aliases, extended_copy, token_list, xor_command, mode_select, unmap_list],
     "replies": [far_sense, own_sense, copy_result, copy_page],
+    "far": [device_page, mode_pages, log_pages],
 }
 
 
