@@ -93,9 +93,10 @@ const struct ofl_mode_page ofl_xor_control_page = {
 	.set = set_page,
 };
 
+/* A bridged disk may have larger blocks than when its defaults were set. */
 u32 ofl_xor_max_write(const struct ofl_lu *lu)
 {
-	return READ_ONCE(ofl_xor_lu(lu)->max_write);
+	return min(READ_ONCE(ofl_xor_lu(lu)->max_write), ceiling(lu, MAX_WRITE_AT));
 }
 
 int ofl_xor_check_enabled(const struct ofl_lu *lu, struct ofl_error *err)
@@ -108,7 +109,7 @@ int ofl_xor_check_enabled(const struct ofl_lu *lu, struct ofl_error *err)
 static u32 most_blocks(const struct ofl_lu *lu, enum ofl_xor_op op)
 {
 	if (op == OFL_REGENERATE)
-		return READ_ONCE(ofl_xor_lu(lu)->max_regenerate);
+		return min(READ_ONCE(ofl_xor_lu(lu)->max_regenerate), ceiling(lu, MAX_REGENERATE_AT));
 	return op == OFL_REBUILD ? U32_MAX : ofl_xor_max_write(lu);
 }
 
@@ -136,8 +137,7 @@ static void restore_defaults(struct ofl_lu *lu)
 {
 	static const u8 zeroes[OFL_MODE_PAGE_MAX];
 
-	if (lu->kind == OFL_ON_DISK)
-		take_page(lu, zeroes);
+	take_page(lu, zeroes);
 }
 
 static void init_lu(struct ofl_lu *lu)
