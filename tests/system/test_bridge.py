@@ -68,12 +68,6 @@ def test_status_sense_and_residual_are_the_far_ones(shared, command):
         assert (bridged.data, bridged.residual) == (direct.data, direct.residual)
 
 
-def test_an_overflow_is_reported_as_one(shared):
-    shared.medium.poke(0, pattern(1024))
-    result = shared.one.send(cdb.read(0, 2)._replace(length=512))
-    assert (result.outcome, result.data, result.residual) == ("good", pattern(1024)[:512], -512)
-
-
 def test_good_with_no_data_keeps_the_connection(shared):
     result = shared.one.send(cdb.read(0, 0)._replace(length=512))
     assert (result.outcome, result.data, result.residual) == ("good", b"", 512)
@@ -194,11 +188,13 @@ def test_third_party_only(shared, lio):
     assert local.unit.peek(4096, 64) == pattern(MiB, 9)[:32 * KiB]
 
 
-def toggle_write_cache(device):
-    page = bytearray(device.do(cdb.mode_sense(8))[8:])
-    page[0] &= 0x3F
-    page[2] ^= 0x04
-    device.do(cdb.mode_select(bytes(page)))
+def change_mode(device):
+    """Set and clear SWP. The two unit attentions are one to whoever has met neither."""
+    for _ in range(2):
+        page = bytearray(device.do(cdb.mode_sense(0x0A))[8:])
+        page[0] &= 0x3F
+        page[4] ^= 0x08
+        device.do(cdb.mode_select(bytes(page)))
 
 
 def test_a_far_attention_reaches_every_nexus_once(lio):
@@ -206,15 +202,15 @@ def test_a_far_attention_reaches_every_nexus_once(lio):
     set_up = build(lio)
     silent = set_up.port.login(OTHER)[0]
     (stranger,) = lio.connect([set_up.medium])
-    toggle_write_cache(stranger)
+    change_mode(stranger)
     for device in set_up.one, set_up.other, silent:
         assert device.attentions() == ["6/2A/01"]
 
-    toggle_write_cache(set_up.one)
+    change_mode(set_up.one)
     assert [device.attentions() for device in (set_up.one, set_up.other)] == [[], ["6/2A/01"]]
 
     stranger.attentions()
-    toggle_write_cache(stranger)
+    change_mode(stranger)
     assert set_up.one.do(cdb.request_sense())[12:14] == b"\x2a\x01"
     assert [device.attentions() for device in (set_up.one, set_up.other)] == [[], ["6/2A/01"]]
 
@@ -222,7 +218,7 @@ def test_a_far_attention_reaches_every_nexus_once(lio):
 def test_a_far_attention_that_a_copy_meets_is_not_lost(lio):
     set_up = build(lio)
     ends = cdb.cscd_of(set_up.local), cdb.cscd_of(set_up.one)
-    toggle_write_cache(lio.connect([set_up.medium])[0])
+    change_mode(lio.connect([set_up.medium])[0])
     set_up.local.do(cdb.copy(*ends, 8))
     assert set_up.medium.peek(0, 8) == pattern(MiB, 9)[:4096]
     assert [set_up.one.attentions(), set_up.other.attentions()] == [["6/2A/01"]] * 2

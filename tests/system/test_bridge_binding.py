@@ -81,6 +81,7 @@ def test_commands_fail_while_the_far_lu_is_gone_and_work_on_its_return(lio):
     write(f"{port.path}/transport_status", "offline")
     assert [front.outcome(TUR), front.outcome(TUR)] == ["B/08/00", "2/08/00"]
     write(f"{port.path}/transport_status", "online")
+    assert front.attentions() == ["6/29/07"]
     assert front.read(0, 8) == pattern(4096)
 
     write(f"{far.sysfs}/state", "offline")

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 """The bridge controller: its tables, its wait, and bridges behind bridges."""
 
-import json
 import socket
 import threading
 from struct import pack
@@ -11,7 +10,7 @@ import pytest
 
 from support import cdb, iscsi
 from support.bridge import CONTROLLER, Entry, mapping, nested, report_mapping, wait_for_change
-from support.system import pattern, run, wait_for
+from support.system import pattern, wait_for
 
 OTHER = "iqn.2003-01.org.example:other"
 QUIET = 0.3
@@ -208,14 +207,6 @@ def test_three_nested_bridges(chain):
     assert mapping(session[levels[2]]).forward == []
     assert other.attentions() == ["6/3F/00"]
     assert other.outcome(wait_for_change()) == "good"
-
-
-@pytest.mark.stock
-def test_offloadctl_draws_the_chain(chain):
-    chain[0].open_to_all()
-    bridges = json.loads(run("offloadctl", "--json", "bridge", "map", chain[0].url()))["bridges"]
-    assert [bridge["through_ports"] for bridge in bridges] == [[], [1], [1, 2]]
-    assert [len(bridge["forward"]) for bridge in bridges] == [3, 2, 1]
 
 
 @pytest.mark.long

@@ -70,7 +70,7 @@ class ScsiDebug:
     def __init__(self, lio, *options):
         modprobe("sg")
         with Host.no_drivers():
-            run("modprobe", "scsi_debug", "delay=0", *options)
+            run("modprobe", "scsi_debug", "delay=1", *options)
             (path,) = wait_for(lambda: glob.glob(f"{self.DRIVER}/adapter0/host*/target*/*:0"))
             lio.callback(run, "rmmod", "scsi_debug")
             self.device = SgDevice(os.path.basename(path))
