@@ -177,7 +177,7 @@ def test_xor_past_lba_2_to_the_32(lio, new):
 def test_ports_of_other_fabrics(lio, fabric, new):
     target = lio.export([lio.disk(kind="file"), lio.disk(kind="file")], fabric)
     host = target.attach()
-    ctl("xor", "write", host[1].sg, "--in", new, "--parity", host[0].sg, "--extended")
+    ctl("xor", "write", "--parity", host[0].sg, host[1].sg, "--in", new, "--extended")
     name = (f"{target.port_id.hex()}@{target.gid.hex()}" if fabric == "srp"
             else f"{target.name.upper()}@{target.port_id:06x}")
     ctl("copy", host[0].sg, f"{name}/1", "--size=8K", "--to=8K")

@@ -43,12 +43,10 @@ static size_t group_len(const uint8_t *group)
 
 static int read_own_group(struct device *dev, struct groups *groups)
 {
-	const struct designator *id;
 	struct designators ids;
 	int ret = unit_designators(dev, &ids);
 
-	id = find_designator(&ids, OFL_ASSOCIATION_PORT, DESIGNATOR_PORT_GROUP);
-	groups->own = id && id->len == 4 ? sg_get_unaligned_be16(id->bytes + 2) : -1;
+	groups->own = port_number(&ids, DESIGNATOR_PORT_GROUP);
 	free(ids.list);
 	return ret;
 }

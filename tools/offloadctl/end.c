@@ -21,11 +21,8 @@ static char *port_name(const struct designator *id)
 	return NULL;
 }
 
-/* Only the short XOR commands need a device's port, so it is no error if none can be told. */
-static void find_port(struct end *end, const struct designators *ids)
+static void take_port(struct end *end, const struct designators *ids)
 {
-	if (!dev_lun(end->dev, end->lun))
-		return;
 	for (size_t i = 0; i < ids->count && !end->port.bytes; i++) {
 		char *text = port_name(&ids->list[i]);
 
@@ -33,6 +30,21 @@ static void find_port(struct end *end, const struct designators *ids)
 			end->port = (struct designation){};
 		free(text);
 	}
+}
+
+/*
+ * Only the short XOR commands need a device's port, so it is no error if none can be told.
+ * Page 83h has an SRP port's GID, and only page 88h has the identifier that an alias takes.
+ */
+static void find_port(struct end *end, struct designators *ids)
+{
+	int relative = port_number(ids, DESIGNATOR_RELATIVE_PORT);
+
+	if (!dev_lun(end->dev, end->lun))
+		return;
+	take_port(end, ids);
+	if (!end->port.bytes && relative >= 0 && !unit_ports(end->dev, relative, ids))
+		take_port(end, ids);
 }
 
 static int open_device(const char *text, struct end *end)

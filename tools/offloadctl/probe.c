@@ -50,36 +50,6 @@ static int tolerate(struct probe *probe, int ret)
 	return 0;
 }
 
-/* Returns the length of the port's entry in VPD page 88h, or 0 if it does not fit in @room. */
-static size_t read_port(const uint8_t *entry, size_t room, struct designators *ports)
-{
-	size_t at, end;
-
-	if (room < 12)
-		return 0;
-	at = 12 + sg_get_unaligned_be16(entry + 6);
-	if (at > room)
-		return 0;
-	end = at + sg_get_unaligned_be16(entry + at - 2);
-	return end <= room && designators_add(ports, entry + at, end - at) ? end : 0;
-}
-
-static int read_ports(struct probe *probe)
-{
-	uint8_t *page;
-	size_t len, step;
-	int ret = unit_vpd(probe->dev, OFL_VPD_PORTS, &page, &len);
-
-	for (size_t at = 4; !ret && at < len; at += step) {
-		step = read_port(page + at, len - at, &probe->ports);
-		if (!step)
-			ret = dev_malformed(probe->dev, "INQUIRY",
-					    "a port runs past the end of page 88h");
-	}
-	free(page);
-	return ret && failed_as_unsupported() ? 0 : ret;
-}
-
 static int read_all(struct probe *probe)
 {
 	struct device *dev = probe->dev;
@@ -90,7 +60,8 @@ static int read_all(struct probe *probe)
 	ret = ret ?: unit_designators(dev, &probe->ids);
 	if (ret && !failed_as_unsupported())
 		return ret;
-	ret = read_ports(probe) ?: tolerate(probe, copy_offer_read(dev, &probe->copy));
+	ret = unit_ports(dev, ALL_PORTS, &probe->ports) ?:
+	      tolerate(probe, copy_offer_read(dev, &probe->copy));
 	for (size_t i = 0; i < ARRAY_SIZE(commands) && !ret; i++)
 		ret = tolerate(probe, unit_supports(dev, commands[i].opcode, commands[i].action,
 						    &probe->supported[i]));
@@ -117,10 +88,10 @@ static void print_names(const char *key, const struct designators *ids, uint8_t 
 
 static void print_number_of(const char *key, const struct designators *ids, uint8_t type)
 {
-	const struct designator *id = find_designator(ids, OFL_ASSOCIATION_PORT, type);
+	int number = port_number(ids, type);
 
-	if (id && id->len == 4)
-		out_number(key, sg_get_unaligned_be16(id->bytes + 2));
+	if (number >= 0)
+		out_number(key, number);
 }
 
 static void print_identity(const struct probe *probe)

@@ -72,7 +72,7 @@ int unit_vpd(struct device *dev, uint8_t page, uint8_t **reply, size_t *len)
 }
 
 /* Returns false if an entry runs past @len. */
-bool designators_add(struct designators *ids, const uint8_t *entries, size_t len)
+static bool designators_add(struct designators *ids, const uint8_t *entries, size_t len)
 {
 	for (size_t at = 0; at < len; at += 4 + entries[at + 3]) {
 		if (at + 4 > len || at + 4 + entries[at + 3] > len)
@@ -96,13 +96,55 @@ int unit_designators(struct device *dev, struct designators *ids)
 	return ret;
 }
 
-const struct designator *find_designator(const struct designators *ids, uint8_t association,
-					 uint8_t type)
+/* Returns the length of the port's entry in VPD page 88h, or 0 if it does not fit in @room. */
+static size_t read_port(const uint8_t *entry, size_t room, int wanted, struct designators *ids)
+{
+	size_t at, end;
+
+	if (room < 12)
+		return 0;
+	at = 12 + sg_get_unaligned_be16(entry + 6);
+	if (at > room)
+		return 0;
+	end = at + sg_get_unaligned_be16(entry + at - 2);
+	if (end > room)
+		return 0;
+	if (wanted != ALL_PORTS && wanted != sg_get_unaligned_be16(entry + 2))
+		return end;
+	return designators_add(ids, entry + at, end - at) ? end : 0;
+}
+
+/* Adds to @ids the names of one target port or of all, if the device lists them. */
+int unit_ports(struct device *dev, int relative_port, struct designators *ids)
+{
+	size_t len, step;
+	uint8_t *page;
+	int ret = unit_vpd(dev, OFL_VPD_PORTS, &page, &len);
+
+	for (size_t at = 4; !ret && at < len; at += step) {
+		step = read_port(page + at, len - at, relative_port, ids);
+		if (!step)
+			ret = dev_malformed(dev, "INQUIRY", "a port runs past the end of page 88h");
+	}
+	free(page);
+	return ret && failed_as_unsupported() ? 0 : ret;
+}
+
+static const struct designator *find_designator(const struct designators *ids,
+						uint8_t association, uint8_t type)
 {
 	for (size_t i = 0; i < ids->count; i++)
 		if (ids->list[i].association == association && ids->list[i].type == type)
 			return &ids->list[i];
 	return NULL;
+}
+
+/* The relative port or the port group, as @type says; -1 if there is none. */
+int port_number(const struct designators *ids, uint8_t type)
+{
+	const struct designator *id = find_designator(ids, OFL_ASSOCIATION_PORT, type);
+
+	return id && id->len == 4 ? sg_get_unaligned_be16(id->bytes + 2) : -1;
 }
 
 /* The best name of the logical unit that fits in a target descriptor, or NULL. */

@@ -9,6 +9,7 @@
 #define TYPE_DISK	0x00
 #define TYPE_BRIDGE	0x10
 #define NO_ACTION	-1
+#define ALL_PORTS	-1
 
 #define QUALIFIER_NO_UNIT	3
 #define TPGS_IMPLICIT		0x01
@@ -33,10 +34,9 @@ struct xor_limits {
 
 int unit_inquiry(struct device *dev, struct inquiry *inquiry);
 int unit_vpd(struct device *dev, uint8_t page, uint8_t **reply, size_t *len);
-bool designators_add(struct designators *ids, const uint8_t *entries, size_t len);
 int unit_designators(struct device *dev, struct designators *ids);
-const struct designator *find_designator(const struct designators *ids, uint8_t association,
-					 uint8_t type);
+int unit_ports(struct device *dev, int relative_port, struct designators *ids);
+int port_number(const struct designators *ids, uint8_t type);
 const struct designator *unit_name(const struct designators *ids);
 int unit_supports(struct device *dev, uint8_t opcode, int action, bool *supported);
 int unit_xor_page(struct device *dev, struct xor_limits *limits);
