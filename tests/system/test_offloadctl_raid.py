@@ -123,7 +123,7 @@ def test_rebuild_resumes_unless_the_array_has_run(lio):
     medium.fail(3 * MiB, 4096)
     error = fails(11, *rebuild)
     assert f"source 2 is {members[2]}" in error and "2 MiB of 5 MiB rebuilt" in error
-    assert "spare" in fails(31, "raid", "check", new, *members)
+    assert "partly rebuilt" in fails(31, "raid", "check", new, *members)
     medium.heal()
     assert ctl(*rebuild, "--dry-run")["resumed_at"] == 2 * MiB
     with assembled(members):
