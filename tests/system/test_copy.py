@@ -193,6 +193,14 @@ def test_a_medium_error_is_forwarded_with_the_residual(lio, side):
     assert good.outcome(cdb.receive_copy_results(4, 7)) == "5/24/00"
 
 
+def test_the_residual_is_valid_if_any_block_was_written(lio):
+    medium = lio.faulty()
+    source, disk = lio.connect([lio.disk(kind="file", data=DATA), lio.disk(medium=medium)])
+    medium.fail(0, MiB)
+    residual = failure(disk.send(between(source, disk, BLOCKS)).sense).residual
+    assert residual == (BLOCKS if any(disk.unit.peek(BLOCKS // 4, 1)) else None)
+
+
 @pytest.mark.parametrize("kind", ["file", "fileio"])
 def test_verify_and_register_segments(lio, kind):
     target = lio.export([lio.disk(kind="file"), lio.disk(kind=kind)])

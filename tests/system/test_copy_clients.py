@@ -25,12 +25,13 @@ def disks(pair):
     return pair
 
 
-@pytest.mark.parametrize("program", ["sg_xcopy", "ddpt --xcopy"])
-def test_xcopy_with_default_options(disks, program):
+@pytest.mark.parametrize("program, length", [("sg_xcopy", 20 * MiB), ("ddpt --xcopy", 16 * MiB)])
+def test_xcopy_with_default_options(disks, program, length):
+    """ddpt 0.97 does not advance from one command to the next, so it is given one's worth."""
     source, destination = disks
     size = source.block_size
-    run(f"{program} if={source.sg} of={destination.sg} bs={size} count={20 * MiB // size}")
-    assert destination.unit.peek() == DATA.ljust(20 * MiB, b"\0")
+    run(f"{program} if={source.sg} of={destination.sg} bs={size} count={length // size}")
+    assert destination.unit.medium.read(0, length) == DATA.ljust(length, b"\0")
     assert "completed without errors" in run("sg_copy_results", "--status", "--list_id=1",
                                              destination.sg)
 
@@ -53,9 +54,10 @@ def test_ddpt_odx(disks, stretch):
     source, destination = disks
     size = source.block_size
     count = 2 * MiB // size // stretch
-    run(f"ddpt --odx if={source.sg} of={destination.sg} bs={size} skip={count} count={count}")
+    run(f"ddpt --odx if={source.sg} of={destination.sg} bs={size} skip={count},{count} "
+        f"seek=0,{count}")
     assert destination.unit.medium.read(0, 2 * MiB) == DATA[2 * MiB:]
-    run(f"ddpt rtype=zero if=/dev/null of={destination.sg} bs={size} count={count // 2}")
+    run(f"ddpt rtype=zero if=/dev/null of={destination.sg} bs={size} seek=0,{count // 2}")
     assert destination.unit.medium.read(0, 2 * MiB) == bytes(MiB) + DATA[3 * MiB:]
 
 

@@ -54,17 +54,21 @@ static struct ofl_task *lease(struct ofl_task *task, struct ofl_end *end, bool w
 			      u64 bytes)
 {
 	unsigned int shift = ilog2(end->block_size);
+	struct ofl_error before = task->err;
 	struct ofl_caller caller;
 	struct ofl_task *held;
 
 	if (ofl_end_get(task, end, &caller))
 		return NULL;
 	held = ofl_task_lease(task, &caller, write, pos >> shift, bytes >> shift);
+	/* From here on a reset waits for the lease, but one may have come in between. */
+	if (!IS_ERR(held) && ofl_reset_count(caller.dev) != end->resets) {
+		ofl_task_retire(held, true);
+		held = ERR_PTR(-ECANCELED);
+	}
 	ofl_end_put(&caller);
-	if (!IS_ERR(held))
-		return held;
-	task->err = (struct ofl_error){};
-	return NULL;
+	task->err = before;
+	return IS_ERR(held) ? NULL : held;
 }
 
 /* Returns whether the next @bytes are now shared. */

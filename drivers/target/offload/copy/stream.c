@@ -140,10 +140,18 @@ int ofl_copy_request_error(struct ofl_task *task, struct ofl_end *end,
 static int explain_fault(struct ofl_pipeline *pipeline)
 {
 	struct ofl_request *request = &pipeline->fault.request;
+	struct ofl_task *task = pipeline->task;
+	int error = pipeline->fault.error;
 
+	/* What a later segment has said of its own failure no longer counts. */
+	task->extra = (struct ofl_sense_extra){};
+	kfree(task->detail);
+	task->detail = NULL;
+	if (error != -EINVAL)
+		task->err = (struct ofl_error){};
 	if (!request->end)
-		return pipeline->fault.error;
-	return ofl_copy_request_error(pipeline->task, request->end, request, pipeline->fault.error,
+		return error;
+	return ofl_copy_request_error(task, request->end, request, error,
 				      request->write ? OFL_FAR_DESTINATION : OFL_FAR_SOURCE);
 }
 

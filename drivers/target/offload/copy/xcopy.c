@@ -300,12 +300,13 @@ static unsigned int locate_failure(struct xcopy *copy)
 	unsigned int number = fault->error ? fault->step : copy->segment.number;
 	struct ofl_sense_extra *extra = &copy->task->extra;
 	const struct extent *extent = &copy->extents[number];
+	u32 written = copy->writing == number ? copy->written : 0;
 
 	extra->index_of = OFL_INDEX_SEGMENT;
 	extra->index = number;
-	extra->has_info = copy->writing == number && copy->written;
+	extra->has_info = written || fault->scattered;
 	if (extra->has_info)
-		extra->info = extent->blocks - copy->written / extent->block_size;
+		extra->info = extent->blocks - written / extent->block_size;
 	return number;
 }
 

@@ -212,7 +212,12 @@ sense_reason_t ofl_execute_cmd(struct se_cmd *cmd)
 		task->action = ofl_cdb_action(task->cdb);
 	trace_offload_cmd_start(task, false);
 
-	ret = ofl_queue_enter(task) ?: admit(task);
+	ret = ofl_queue_enter(task);
+	/* A reset waits for the requests that are listed. One that it just missed must not run. */
+	if (!ret && task->inner && ofl_inner_predates_reset(cmd))
+		ret = -ECANCELED;
+	if (!ret)
+		ret = admit(task);
 	if (ret != -EINPROGRESS)
 		ofl_task_finish(task, ret);
 	return TCM_NO_SENSE;

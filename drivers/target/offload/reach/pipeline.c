@@ -64,8 +64,11 @@ static int stop(struct ofl_pipeline *pipeline, int error, unsigned int step)
 		retire(pipeline, piece);
 	pipeline->fault.step = piece ? piece->move.step : step;
 	pipeline->fault.error = error;
-	while ((piece = oldest(pipeline)))
+	while ((piece = oldest(pipeline))) {
+		if (piece->state == OFL_PIECE_DONE && !piece->move.read_only)
+			pipeline->fault.scattered = true;
 		drop(pipeline, piece);
+	}
 	return error;
 }
 

@@ -58,12 +58,14 @@ struct ofl_move {
  * @error: -ENODEV or -EIO as from ofl_request_wait(), or -ENODATA for a short transfer, each with
  *	@request. Without one, it is a handler's result: ofl_task_check()'s, @inspect's or -ENOMEM
  * @step: of the move that failed
+ * @scattered: pieces after the one that failed were written
  * @source: which source failed, unless @request->write
  * @request: the request that failed; its end is NULL if none did
  */
 struct ofl_fault {
 	int error;
 	unsigned int step;
+	bool scattered;
 	unsigned int source;
 	struct ofl_request request;
 };

@@ -134,6 +134,9 @@ int ofl_end_measure(struct ofl_task *task, struct ofl_end *end, struct ofl_reque
 /* Whether @cmd is a request, as opposed to an initiator's command. */
 bool ofl_is_inner(const struct se_cmd *cmd);
 
+/* Whether the LU of such a command was reset since its name was resolved. */
+bool ofl_inner_predates_reset(struct se_cmd *cmd);
+
 /* How often @dev was reset. */
 long ofl_reset_count(struct se_device *dev);
 

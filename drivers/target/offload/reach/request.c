@@ -102,6 +102,11 @@ bool ofl_is_inner(const struct se_cmd *cmd)
 	return cmd->se_tfo == &inner_fabric;
 }
 
+bool ofl_inner_predates_reset(struct se_cmd *cmd)
+{
+	return ofl_reset_count(cmd->se_dev) != inner_of(cmd)->request->end->resets;
+}
+
 /* Our own LUs have a gate. The others get it here, and so keep their unit attentions too. */
 static sense_reason_t inner_execute(struct se_cmd *cmd)
 {
