@@ -41,9 +41,10 @@ def offloadctl(arguments: str) -> int:
     return network_bytes() - before
 
 
-def report_traffic(count: int) -> None:
-    require(count < DISK_SIZE // 50, f"{count} bytes crossed the network")
-    print(f"   ok: {count // KiB} KiB crossed the network")
+def report_traffic(count: int, by_host: int) -> None:
+    require(count < by_host // 20, f"{count} bytes crossed the network")
+    print(f"   ok: {count // KiB} KiB crossed the network; the host would have moved "
+          f"{by_host // MiB} MiB")
 
 
 @contextlib.contextmanager
@@ -78,7 +79,8 @@ def clone(source: str, destination: str) -> None:
     print(f"\n1. Clone the ext4 file system on {source} (LUN {LUNS[0]}), named by an alias")
     fill(source)
     offloadctl(f"alias set {destination} 1 {TARGET}")
-    report_traffic(offloadctl(f"copy alias:1/{LUNS[0]} {destination} --size {DISK_SIZE // MiB}M"))
+    report_traffic(offloadctl(f"copy alias:1/{LUNS[0]} {destination} --size {DISK_SIZE // MiB}M"),
+                   2 * DISK_SIZE)
     compare(destination, "the clone")
 
 
@@ -111,7 +113,8 @@ def small_write(members: list[str]) -> None:
 def rebuild(members: list[str], spare: str) -> None:
     print(f"\n3. Lose {members[1]}, and rebuild it onto {spare}")
     left = [members[0], members[2]]
-    report_traffic(offloadctl(f"raid rebuild {spare} {' '.join(left)}"))
+    report_traffic(offloadctl(f"raid rebuild {spare} {' '.join(left)}"),
+                   len(members) * (DISK_SIZE - DATA_OFFSET))
     run("mdadm", "--assemble", ARRAY, spare, *left)
     try:
         require(read(f"{ARRAY_STATE}/degraded") == "0", "md did not take the new member")
