@@ -106,20 +106,24 @@ def test_lost_aliases_are_set_again(ctl, target, loss):
     assert target.disks[1] == target.disks[2] and len(target.sent(0xA4, 0x0B)) == 3
 
 
-def test_progress_is_shown_on_a_terminal(ctl, target):
+@pytest.mark.parametrize("opcode, line", [
+    (0x83, b"Copying: 128 KiB of 256 KiB (50%), "), (0x51, b"XPWRITE: 16 KiB of 64 KiB (25%), ")])
+def test_progress_is_shown_on_a_terminal(ctl, target, opcode, line):
     reader, terminal = pty.openpty()
     seen = bytearray()
 
     def wait_for_progress(_):
-        while b"left" not in seen:
+        while line not in seen:
             seen.extend(os.read(reader, 4096))
 
-    target.before = on_nth(0x83, 3, wait_for_progress)
-    process = ctl.start("copy", target.url(0), target.url(1), "--depth=1", stderr=terminal)
-    process.communicate(timeout=60)
-    os.close(reader)
+    target.before = on_nth(opcode, 3, wait_for_progress)
+    process = ctl.start(*(["copy", target.url(0), "--depth=1"] if opcode == 0x83 else
+                          ["xor", "parity", "--in=/dev/zero", "--size=64K"]),
+                        target.url(1), "--timeout=30", stderr=terminal)
+    process.communicate(timeout=100)
     os.close(terminal)
-    assert process.returncode == 0 and b"Copying: 128 KiB of 256 KiB (50%), " in seen
+    os.close(reader)
+    assert process.returncode == 0 and line in seen and b" left" in seen
 
 
 def test_small_write_keeps_parity(ctl, target, tmp_path):

@@ -173,6 +173,7 @@ def test_xor_past_lba_2_to_the_32(lio, new):
     assert [disk.unit.peek(2**32, 16) for disk in disks] == [NEW, NEW]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fabric", ["srp", "fc"])
 def test_ports_of_other_fabrics(lio, fabric, new):
     target = lio.export([lio.disk(kind="file"), lio.disk(kind="file")], fabric)

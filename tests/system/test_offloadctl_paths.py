@@ -82,6 +82,7 @@ def across_a_failover(unit, counter, fail_over, *words):
     return json.loads(out)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fail_over", [to_standby, lose_device])
 def test_copy_sets_its_aliases_again_on_the_new_path(lio, fail_over):
     medium = lio.faulty(SIZE)

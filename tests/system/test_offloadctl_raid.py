@@ -16,7 +16,7 @@ from support.system import attempt, modprobe, pattern, read, run, wait_for, writ
 pytestmark = pytest.mark.long
 
 MD, SYSFS, MOUNT = "/dev/md7", "/sys/block/md7/md", "/tmp/array"
-SIZE, CHUNK = 6 * MiB, 64 * KiB
+SIZE, SMALL, CHUNK = 6 * MiB, 3 * MiB, 64 * KiB
 FILES = {f"file{n}": pattern(700 * KiB + n, n) for n in range(6)}
 
 
@@ -159,7 +159,7 @@ def test_rebuild_by_url(lio):
 
 @pytest.fixture(scope="module")
 def stopped(shared_lio):
-    disks = shared_lio.connect([shared_lio.disk(SIZE, kind="file") for _ in range(4)], "loopback")
+    disks = shared_lio.connect([shared_lio.disk(SMALL, kind="file") for _ in range(4)], "loopback")
     with created([disk.block for disk in disks[:3]], "--data-offset=1M"):
         with open(MD, "wb") as array:
             array.write(pattern(2 * MiB))
@@ -223,12 +223,12 @@ def test_wrong_operands_are_refused(disks):
 
 
 def test_destination_that_holds_something_else(disks):
-    disks[3].unit.poke(SIZE // 512 - 1, b"EFI PART")
+    disks[3].unit.poke(SMALL // 512 - 1, b"EFI PART")
     assert_refused(disks, "holds other data", 3, 0, 1)
     disks[3].unit.poke(0, disks[2].unit.peek())
     edit_superblock(disks[3], 16, "<I", lambda word: word ^ 1)
     assert_refused(disks, "another array", 3, 0, 1)
-    disks[3].unit.poke(2048, pattern(5 * MiB, 1))
+    disks[3].unit.poke(2048, pattern(2 * MiB, 1))
     ctl("raid", "rebuild", "--force", disks[3].sg, disks[0].sg, disks[1].sg)
     assert disks[3].unit.peek(2048) == disks[2].unit.peek(2048)
     assert "is out of date" in fails(31, "raid", "check", *(disk.sg for disk in disks[:3]))
@@ -236,12 +236,12 @@ def test_destination_that_holds_something_else(disks):
 
 def test_check_lists_the_wrong_stripes(disks):
     for member, stripe, within in ((0, 0, 0), (2, 15, CHUNK - 512), (1, 16, 0), (1, 17, 512),
-                                   (0, 17, 4096), (2, 79, CHUNK - 512)):
+                                   (0, 17, 4096), (2, 31, CHUNK - 512)):
         disks[member].unit.poke((MiB + stripe * CHUNK + within) // 512, b"spoiled")
     members = [disk.sg for disk in disks[:3]]
     done = attempt("offloadctl", "raid", "check", "--json", *members)
-    assert done.returncode == 14 and "wrong in 5 of 80 stripes" in done.stderr
+    assert done.returncode == 14 and "wrong in 5 of 32 stripes" in done.stderr
     assert [(fault["stripe"], fault["count"]) for fault in json.loads(done.stdout)["mismatches"]
-            ] == [(0, 1), (15, 3), (79, 1)]
+            ] == [(0, 1), (15, 3), (31, 1)]
     assert ("stripes 15-17: bytes 1966080-2359295 of the array"
             in attempt("offloadctl", "raid", "check", *members).stdout)

@@ -31,6 +31,11 @@ struct request {
 	size_t sense_len;
 };
 
+struct completion {
+	bool done;
+	int status;
+};
+
 struct device;
 
 struct transport {
@@ -50,6 +55,7 @@ struct device {
 
 	char *url;
 	struct iscsi_context *iscsi;
+	struct completion connected;	/* libiscsi completes it again if the connection breaks */
 	uint16_t url_lun;
 
 	char *node;		/* the special file that commands go to now */

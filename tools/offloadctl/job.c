@@ -91,7 +91,7 @@ static void *thread_main(void *data)
 	struct thread *thread = data;
 	struct run *run = thread->run;
 	struct job *job = run->job;
-	void *worker = job->start_worker(job->data);
+	void *worker = job->start_worker ? job->start_worker(job->data) : job->data;
 	uint64_t len;
 
 	pthread_mutex_lock(&run->lock);
@@ -109,7 +109,8 @@ static void *thread_main(void *data)
 		pthread_cond_broadcast(&run->changed);
 	}
 	pthread_mutex_unlock(&run->lock);
-	job->stop_worker(worker);
+	if (job->stop_worker)
+		job->stop_worker(worker);
 
 	pthread_mutex_lock(&run->lock);
 	run->running--;

@@ -17,7 +17,7 @@ struct job {
 	uint64_t window;
 	void *data;
 
-	/* Each thread has a worker of its own. */
+	/* Each thread has a worker of its own; with no @start_worker it is @data. */
 	void *(*start_worker)(void *data);
 	int (*work)(void *worker, uint64_t offset, uint64_t len);
 	void (*stop_worker)(void *worker);

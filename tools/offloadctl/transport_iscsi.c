@@ -19,18 +19,10 @@
 /* libiscsi seeds and draws from rand() when it makes a context. */
 static pthread_mutex_t create_lock = PTHREAD_MUTEX_INITIALIZER;
 
-struct completion {
-	bool done;
-	int status;
-};
-
 static void complete(struct iscsi_context *iscsi, int status, void *data, void *private)
 {
 	*(struct completion *)private = (struct completion){ true, status };
 }
-
-/* For the connection's callback, which libiscsi calls again when the connection breaks. */
-static __thread struct completion connected;
 
 static char *initiator_name(char *buf, size_t size)
 {
@@ -124,9 +116,9 @@ static int login(struct device *dev)
 	iscsi_set_session_type(dev->iscsi, ISCSI_SESSION_NORMAL);
 	/* A silent new login would lose the aliases and repeat commands that must not be. */
 	iscsi_set_noautoreconnect(dev->iscsi, 1);
-	connected.done = false;
-	ret = iscsi_connect_async(dev->iscsi, url->portal, complete, &connected) ? EXIT_TRANSPORT :
-	      wait_for(dev->iscsi, &connected, options.timeout);
+	dev->connected.done = false;
+	ret = iscsi_connect_async(dev->iscsi, url->portal, complete, &dev->connected) ?
+	      EXIT_TRANSPORT : wait_for(dev->iscsi, &dev->connected, options.timeout);
 	iscsi_destroy_url(url);
 	if (!ret)
 		ret = iscsi_login_async(dev->iscsi, complete, &logged_in) ? EXIT_TRANSPORT :

@@ -320,27 +320,29 @@ static int open_parity(struct xor_run *run)
 	return take_short_alias(run);
 }
 
+static int work(void *data, uint64_t offset, uint64_t len)
+{
+	struct xor_run *run = data;
+
+	run->done = offset;
+	if (run->in && fread(run->buf, 1, len, run->in) != len)
+		return fail(EXIT_FILE, "%s: cannot read all of it", args.in);
+	return run->step(run, len);
+}
+
+/* One piece at a time, in order. A job stops only between pieces, where the parity is right. */
 static int run_pieces(struct xor_run *run)
 {
-	int ret = 0;
+	struct job job = {
+		.doing = run->commands, .size = args.size, .piece = run->piece, .depth = 1,
+		.data = run, .work = work,
+	};
+	int ret;
 
 	run->buf = zalloc(run->piece);
-	/* A stop between XDWRITE and XPWRITE would leave the parity wrong. */
-	catch_stop_signals();
-	while (!ret && run->done < args.size) {
-		uint64_t len = min_u64(run->piece, args.size - run->done);
-
-		if (stop_requested())
-			ret = fail(EXIT_STOPPED, "interrupted");
-		else if (run->in && fread(run->buf, 1, len, run->in) != len)
-			ret = fail(EXIT_FILE, "%s: cannot read all of it", args.in);
-		else
-			ret = run->step(run, len);
-		if (!ret)
-			run->done += len;
-	}
-	if (ret && run->done)
-		fail_more("; the first %" PRIu64 " bytes are done", run->done);
+	ret = job_run(&job);
+	if (ret && job.done)
+		fail_more("; the first %" PRIu64 " bytes are done", job.done);
 	return ret;
 }
 
