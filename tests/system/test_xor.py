@@ -351,5 +351,5 @@ def test_sdparm(lio):
     # sdparm also asks for the saved values, and its exit status says that there are none.
     assert re.search(r"XORDIS +1 .*\n +MXWS +128 ", attempt("sdparm", "--page=xo", disk.sg).stdout)
     assert re.search(r"Maximum prefetch.*: 128 ", run("sg_vpd", "--page=bl", disk.sg))
-    run("sdparm", "--page=xo", "--defaults", disk.sg)
+    run("sdparm", "--page=xo", "--set=XORDIS=0,MXWS=0,22:7:16=0", disk.sg)
     assert xor_page(disk) == xor_page(disk, control=2)

@@ -266,3 +266,15 @@ def test_a_full_memory_pool_does_not_deadlock(lio):
     wide = named([devices[1]] * 255)
     devices[0].do(cdb.rebuild(0, 64, wide))
     assert units[0].peek(0, 64) == units[1].peek(0, 64)
+
+
+@pytest.mark.stock
+def test_a_bridged_disk_as_the_receiver(lio):
+    units = disks(lio, 2)
+    disk, other = lio.connect([lio.bridge(lio.connect(units[:1], "loopback")[0]), units[1]])
+    source = units[1].peek()
+    assert regenerated(disk, 0, BLOCKS, named([other]), data=EXTRA) == xor(OLD, source, EXTRA)
+    disk.do(cdb.rebuild(0, BLOCKS, named([other])))
+    assert units[0].peek() == source
+    disk.do(cdb.xdwrite_extended(0, EXTRA, cdb.cscd_of(other), 0))
+    assert units[0].peek() == units[1].peek() == EXTRA

@@ -298,14 +298,20 @@ static int update_by_commands(struct update *update)
 
 static int find_secondary(struct update *update)
 {
-	const struct ofl_xor_place place = {
-		OFL_AT_CDB, update->cdb.secondary.offset, update->cdb.secondary_lba_at,
+	const struct ofl_xor_cdb *cdb = &update->cdb;
+	struct ofl_task *task = update->task;
+	const struct ofl_xor_want want = {
+		.lba = cdb->secondary_lba,
+		/* As it was when the data was measured. */
+		.block_size = cdb->blocks ? task->length / cdb->blocks : ofl_block_size(task->lu),
+		.where = OFL_AT_CDB,
+		.name_at = cdb->secondary.offset,
+		.lba_at = cdb->secondary_lba_at,
 	};
 
-	update->secondary.cscd = update->cdb.secondary;
-	return ofl_resolve(update->task, &update->secondary, 1) ?:
-	       ofl_xor_check_end(update->task, &update->secondary, update->cdb.secondary_lba,
-				 &place, &update->request);
+	update->secondary.cscd = cdb->secondary;
+	return ofl_resolve(task, &update->secondary, 1) ?:
+	       ofl_xor_check_end(task, &update->secondary, &want, &update->request);
 }
 
 /* A primary behind a bridge may be the secondary itself, and would then wait for the lease. */

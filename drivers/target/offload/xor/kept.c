@@ -46,9 +46,9 @@ static void refund(struct ofl_nexus *nexus, u32 bytes)
 	ofl_lu_account(nexus->lu, -(long)bytes);
 }
 
-struct ofl_kept *ofl_kept_alloc(struct ofl_task *task)
+struct ofl_kept *ofl_kept_alloc(struct ofl_task *task, u32 block_size)
 {
-	u32 size = ofl_blocks_to_bytes(task->lu, task->blocks);
+	u32 size = task->blocks * block_size;
 	struct ofl_kept *kept;
 	int ret;
 
@@ -65,7 +65,7 @@ struct ofl_kept *ofl_kept_alloc(struct ofl_task *task)
 	INIT_LIST_HEAD(&kept->link);
 	kept->lba = task->lba;
 	kept->blocks = task->blocks;
-	kept->charge = PAGE_ALIGN(size);
+	kept->block_size = block_size;
 	bitmap_set(kept->unread, 0, kept->blocks);
 	return kept;
 }
@@ -73,8 +73,8 @@ struct ofl_kept *ofl_kept_alloc(struct ofl_task *task)
 static void drop(struct ofl_nexus *nexus, struct ofl_kept *kept)
 {
 	list_del(&kept->link);
+	refund(nexus, PAGE_ALIGN(kept->data.size));
 	ofl_buffer_free(&kept->data);
-	refund(nexus, kept->charge);
 	kfree(kept);
 }
 
@@ -114,7 +114,7 @@ static void consume(struct ofl_nexus *nexus, struct ofl_kept *kept, u64 lba, u32
 
 static void copy_out(struct ofl_task *task, const struct ofl_kept *kept)
 {
-	u32 at = ofl_blocks_to_bytes(task->lu, task->lba - kept->lba);
+	u32 at = (task->lba - kept->lba) * kept->block_size;
 	u32 end = at + task->length;
 	struct sg_mapping_iter iter;
 
@@ -142,6 +142,8 @@ int ofl_xdread(struct ofl_task *task)
 
 	mutex_lock(&state->lock);
 	kept = find(state, task->lba, task->blocks);
+	if (kept && task->blocks * kept->block_size != task->length)
+		kept = NULL;
 	if (kept) {
 		copy_out(task, kept);
 		consume(task->nexus, kept, task->lba, task->blocks);

@@ -10,13 +10,13 @@ struct ofl_kept {
 	struct list_head link;
 	u64 lba;
 	u32 blocks;
-	u32 charge;
+	u32 block_size;		/* a bridged disk's own may change at any time */
 	struct ofl_buffer data;
 	unsigned long unread[];
 };
 
 /* Make room for a result of the task's blocks, one at least. A refusal is in @task->err. */
-struct ofl_kept *ofl_kept_alloc(struct ofl_task *task);
+struct ofl_kept *ofl_kept_alloc(struct ofl_task *task, u32 block_size);
 
 /* If the task's @result is 0, hand @kept to its nexus, else free it. Returns @result. */
 int ofl_kept_publish(struct ofl_task *task, struct ofl_kept *kept, int result);

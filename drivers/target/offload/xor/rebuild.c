@@ -18,6 +18,7 @@ struct job {
 	struct ofl_task *task;
 	struct ofl_xor_cdb cdb;
 	struct ofl_xor_list list;
+	u32 block_size;			/* taken once, because a bridged disk's may change */
 	u8 *head;
 	struct ofl_source *sources;
 	struct ofl_end *ends;		/* the sources', then the LU's own */
@@ -54,8 +55,10 @@ static int parse(struct job *job)
 	if (!job->head)
 		return -ENOMEM;
 	sg_copy_to_buffer(task->cmd->t_data_sg, task->cmd->t_data_nents, job->head, size);
-	return ofl_xor_parse_list(&job->list, &job->cdb, job->head, ofl_block_size(task->lu),
-				  &task->err);
+	job->block_size = ofl_block_size(task->lu);
+	if (job->cdb.op == OFL_REGENERATE && task->blocks * job->block_size > OFL_MAX_TRANSFER)
+		return -EBUSY;
+	return ofl_xor_parse_list(&job->list, &job->cdb, job->head, job->block_size, &task->err);
 }
 
 static int resolve(struct job *job)
@@ -85,15 +88,18 @@ static bool reads_what_is_written(struct job *job, const struct ofl_source *sour
 static int check_source(struct job *job, unsigned int index)
 {
 	const struct ofl_source *source = &job->sources[index];
-	const struct ofl_xor_place place = {
-		OFL_AT_LIST, ofl_xor_source_at(&job->list, index),
-		ofl_xor_source_lba_at(&job->list, index),
+	const struct ofl_xor_want want = {
+		.lba = source->lba,
+		.block_size = job->block_size,
+		.where = OFL_AT_LIST,
+		.name_at = ofl_xor_source_at(&job->list, index),
+		.lba_at = ofl_xor_source_lba_at(&job->list, index),
 	};
 	int ret;
 
-	ret = ofl_xor_check_end(job->task, source->end, source->lba, &place, &job->request);
+	ret = ofl_xor_check_end(job->task, source->end, &want, &job->request);
 	if (!ret && reads_what_is_written(job, source))
-		ret = ofl_bad_list(&job->task->err, place.lba_at,
+		ret = ofl_bad_list(&job->task->err, want.lba_at,
 				   "the blocks to rebuild are among their own sources");
 	return ret ? blame(job, index, ret) : 0;
 }
@@ -103,7 +109,8 @@ static int check_ends(struct job *job)
 	unsigned int i;
 	int ret = 0;
 
-	if (own_end(job)->unreachable || ofl_end_measure(job->task, own_end(job), &job->request))
+	if (ofl_end_measure(job->task, own_end(job), &job->request) ||
+	    own_end(job)->block_size != job->block_size)
 		return -ECANCELED;
 	for (i = 0; i < job->list.nr_sources && !ret; i++)
 		ret = ofl_task_check(job->task) ?: check_source(job, i);
@@ -164,13 +171,13 @@ static int stream(struct job *job, u32 blocks, u32 step)
 
 	ofl_pipeline_init(pipeline, job->task);
 	pipeline->inspect = fold;
-	job->folded = ofl_blocks_to_bytes(job->task->lu, job->done);
+	job->folded = (u64)job->done * job->block_size;
 	for (added = 0; added < blocks && !ret; added += size) {
 		size = min(step, blocks - added);
 		ret = add_move(job, job->done + added, size);
 	}
 	ret = ret ?: ofl_pipeline_drain(pipeline);
-	job->done += ret ? pipeline->written >> ilog2(ofl_block_size(job->task->lu)) : blocks;
+	job->done += ret ? pipeline->written >> ilog2(job->block_size) : blocks;
 	return ret;
 }
 
@@ -257,7 +264,7 @@ static int rebuild_from_list(struct job *job)
 	struct ofl_buffer buffer;
 	int ret;
 
-	ret = ofl_xor_alloc(task->lu, &buffer, ofl_blocks_to_bytes(task->lu, task->blocks));
+	ret = ofl_xor_alloc(task->lu, &buffer, task->blocks * job->block_size);
 	if (ret)
 		return ret;
 	ofl_buffer_from_sg(&buffer, buffer.size, task->cmd->t_data_sg, task->cmd->t_data_nents,
@@ -302,7 +309,7 @@ static int regenerate(struct job *job)
 
 	if (ret || !task->blocks)
 		return ret;
-	job->kept = ofl_kept_alloc(task);
+	job->kept = ofl_kept_alloc(task, job->block_size);
 	if (IS_ERR(job->kept))
 		return PTR_ERR(job->kept);
 	ret = load_own_blocks(job);
@@ -321,7 +328,7 @@ static int run(struct ofl_task *task, int (*work)(struct job *job))
 		return -ENOMEM;
 	job->task = task;
 	ret = parse(job) ?: resolve(job) ?: work(job);
-	task->bytes = ofl_blocks_to_bytes(task->lu, job->done);
+	task->bytes = (u64)job->done * job->block_size;
 	kvfree(job->ends);
 	kfree(job->sources);
 	kfree(job->head);

@@ -73,7 +73,7 @@ int ofl_xdwrite(struct ofl_task *task)
 	ret = ofl_xor_decode(task, &cdb);
 	if (ret || !task->blocks)
 		return ret;
-	kept = ofl_kept_alloc(task);
+	kept = ofl_kept_alloc(task, task->length / cdb.blocks);
 	if (IS_ERR(kept))
 		return PTR_ERR(kept);
 	ret = ofl_xor_difference(task, &kept->data) ?: ofl_xor_store_data(task, &cdb);
