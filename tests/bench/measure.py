@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Two pieces of work, measured in turn."""
+
+import contextlib
+import re
+import statistics
+import time
+from dataclasses import dataclass
+
+from support import system
+
+
+@dataclass
+class Row:
+    """`ours` and `theirs` hold a rate for each round. `target` is the least ratio that will do."""
+
+    work: str
+    peer: str
+    target: float
+    unit: str
+    ours: list
+    theirs: list
+
+    @property
+    def ratios(self):
+        return sorted(ours / theirs for ours, theirs in zip(self.ours, self.theirs))
+
+    @property
+    def ratio(self):
+        return statistics.median(self.ratios)
+
+
+def rate(amount, work):
+    """`amount` for each second that work() takes."""
+    start = time.perf_counter()
+    work()
+    return amount / (time.perf_counter() - start)
+
+
+class Bench:
+    def __init__(self, disks, rounds, in_ram):
+        self.disks, self.rounds, self.in_ram = disks, rounds, in_ram
+        self.rows = []
+        self.counts = {}
+
+    @staticmethod
+    def select(groups, pattern):
+        return [group for group in groups if re.search(pattern, group.__name__)]
+
+    def compare(self, work, ours, peers, unit, rounds=None):
+        """
+        `ours` and each of `peers`, {name: (function, target)}, run the work once, check its data
+        and return a rate. After one run to warm up, the order is reversed in every other round.
+        """
+        sides = [ours, *(function for function, _ in peers.values())]
+        rates = [[] for _ in sides]
+        with system.all_cpus() if system.GUEST else contextlib.nullcontext():
+            for side in sides:
+                side()
+            for number in range(min(self.rounds, rounds or self.rounds)):
+                for index in range(len(sides))[::-1 if number % 2 else 1]:
+                    rates[index].append(sides[index]())
+        for (peer, (_, target)), theirs in zip(peers.items(), rates[1:]):
+            row = Row(work, peer, target, unit, rates[0], theirs)
+            self.rows.append(row)
+            print(f"{work}, against {peer}: {row.ratio:.2f} ({statistics.median(row.ours):.0f} "
+                  f"and {statistics.median(theirs):.0f} {unit})")
+
+    def count(self, what, value):
+        """A figure that does not depend on the speed of the machine."""
+        self.counts[what] = value
+        print(f"{what}: {value}")

@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-2.0
+"""EXTENDED COPY, in commands of 4 MiB that are sent one at a time."""
+
+import hashlib
+import os
+
+import scratch
+from measure import rate
+from rows_io import PORT
+from support import MiB, cdb, system
+from support.fabrics import kernel_initiator_name, open_iscsi
+from support.peer import Peer
+from support.system import read, run
+
+COMMAND = 4 * MiB
+
+
+def connect(lio, units):
+    host = lio.export(units, port=PORT).attach()
+    return [host[lun] for lun in range(len(units))]
+
+
+def copy_commands(source, destination, size):
+    blocks = COMMAND // 512
+    return [cdb.copy(cdb.cscd_of(source), cdb.cscd_of(destination), blocks, lba, lba)
+            for lba in range(0, size // 512, blocks)]
+
+
+def checked(source, destination, size, work):
+    def side():
+        source.stamp(size)
+        os.sync()
+        speed = rate(size / MiB, work)
+        assert source.equals(destination, size)
+        return speed
+
+    return side
+
+
+def copier(lio, kind, media, size, control=""):
+    """A function that copies the first of two media to the second."""
+    media[0].fill(size)
+    source, destination = connect(lio, [lio.disk(kind=kind, medium=medium, control=control)
+                                        for medium in media])
+    commands = copy_commands(source, destination, size)
+    return lambda: [destination.do(command) for command in commands]
+
+
+def dd(source, destination, size):
+    return lambda: run("dd", f"if={source}", f"of={destination}", f"bs={COMMAND}",
+                       f"count={size // COMMAND}", "iflag=direct", "oflag=direct")
+
+
+def cost(work):
+    """The bytes that cross the loopback interface, and the pages that are allocated."""
+    def counters():
+        pages = [line.split() for line in read("/proc/vmstat").splitlines()]
+        return (int(read("/sys/class/net/lo/statistics/tx_bytes")),
+                sum(int(count) for name, count in pages if name.startswith("pgalloc_")))
+
+    work()
+    before = counters()
+    work()
+    return [after - start for start, after in zip(before, counters())]
+
+
+def copy_plain(bench, lio):
+    size, ours, theirs = 128 * MiB, bench.disks[:2], bench.disks[2:4]
+    work = {"offload": copier(lio, "block", ours, size),
+            "stock": copier(lio, "iblock", theirs, size)}
+    peers = {
+        "stock EXTENDED COPY": (checked(*theirs, size, work["stock"]), 1.5),
+        "dd on the target": (checked(*theirs, size, dd(theirs[0].path, theirs[1].path, size)), 1.0),
+    }
+    bench.compare("Copy on RAM disks" if bench.in_ram else "Copy",
+                  checked(*ours, size, work["offload"]), peers, "MiB/s")
+    for name, each in work.items():
+        wire, pages = cost(each)
+        bench.count(f"Bytes on the wire for each MiB copied, {name}", wire * MiB // size)
+        bench.count(f"Pages allocated for each MiB copied, {name}", round(pages * MiB / size, 1))
+
+
+def copy_latency(bench, lio):
+    size = 64 * MiB
+    ours, theirs = ([scratch.slow_disk(lio, f"{side}{number}", size) for number in range(2)]
+                    for side in ("benchours", "benchstock"))
+    bench.compare("Copy with 1 ms of latency",
+                  checked(*ours, size, copier(lio, "block", ours, size)),
+                  {"stock EXTENDED COPY":
+                   (checked(*theirs, size, copier(lio, "iblock", theirs, size)), 2.0)}, "MiB/s")
+
+
+def copy_reflink(bench, lio):
+    size = 64 * MiB
+    media = scratch.files(lio, bench.disks[0], 4, size)
+    ours, theirs = media[:2], media[2:]
+    stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1")
+    bench.compare("Copy by reflink", checked(*ours, size, copier(lio, "file", ours, size)),
+                  {"stock EXTENDED COPY on fileio": (checked(*theirs, size, stock), 20.0)}, "MiB/s")
+
+
+def export_far(lio, size, initiator):
+    lio.far = [lio.disk(size, kind="file") for _ in range(2)]
+    target = lio.export(lio.far, address=Peer.address)
+    target.allow(initiator)
+    return target.name
+
+
+def far_digest(lio, lun):
+    return hashlib.md5(lio.far[lun].peek()).digest()
+
+
+def copy_far(bench, lio):
+    if not system.GUEST:
+        print("Copy to another host needs the second guest, and is left out")
+        return
+    size, medium, peer = 32 * MiB, bench.disks[0], Peer()
+    lio.callback(peer.stop)
+    lio.callback(peer.reset)
+    far = open_iscsi(peer.call(export_far, size, kernel_initiator_name()), peer.address, [0, 1])
+    lio.callback(far.close)
+    medium.fill(size)
+    source, destination = connect(lio, [lio.disk(medium=medium), lio.bridge(far[0])])
+    commands = copy_commands(source, destination, size)
+
+    def side(lun, work):
+        def measure():
+            medium.stamp(size)
+            speed = rate(size / MiB, work)
+            assert peer.call(far_digest, lun) == hashlib.md5(medium.read(0, size)).digest()
+            return speed
+
+        return measure
+
+    bench.compare("Copy to another host", side(0, lambda: [source.do(each) for each in commands]),
+                  {"the initiator's dd": (side(1, dd(source.block, far[1].block, size)), 1.7)},
+                  "MiB/s")
+
+
+GROUPS = [copy_plain, copy_latency, copy_reflink, copy_far]
