@@ -18,6 +18,10 @@ GUESTS = {"long": ["6.12"], "debug": ["debug"], "stock": ["6.1", "6.12"]}
 seconds_by_file = Counter()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="repeat as often as a release needs")
+
+
 def pytest_collection_modifyitems(config, items):
     def wanted(item):
         return all(system.GUEST in guests for marker, guests in GUESTS.items()

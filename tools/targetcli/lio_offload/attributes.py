@@ -14,6 +14,8 @@ NUMBERS = {
     "copy_reflink": "If set to 1, copy between files by sharing their extents where possible.",
     "copy_total_bytes": "Buffer memory for all copies that are sent to this LU.",
     "far_timeout": "Seconds to wait for the far LU; 0 goes by the device type and the command.",
+    "local_group": "For an LU that two hosts serve, the number of this host's ALUA group; else 0.",
+    "medium_open": "If 1, the medium is open.",
     "medium_size": "Size of the medium in bytes.",
     "readonly": "If 1, the medium is opened read-only.",
     "stat_aliases": "Aliases held now.",
@@ -43,6 +45,7 @@ STRINGS = {
     "far_wwid": "World-wide name of the far LU.",
     "last_refusal": "The last command that was refused: initiator, opcode, sense and reason.",
     "medium": "Kind of medium: block, file, scsi or controller.",
+    "medium_id": "For an LU that two hosts serve, the only medium that it opens.",
     "medium_path": "The block device or file.",
     "state_file": "File that keeps the ALUA states; with none they are lost at a restart.",
 }

@@ -73,6 +73,8 @@ class Lu(Mixin):
         if self.medium in ("block", "file"):
             # Stock fileio looks here to see whether a file is taken.
             self._set_udev_path(self.attribute("medium_path"))
+        if self.local_group and not values.text(rest.get("wwn")):
+            raise Refusal("local_group needs wwn, the same on both hosts")
         self._configure(values.text(rest.get("wwn")) or None)
         # The core answers PERSISTENT RESERVE OUT with NOT READY where this is missing.
         os.makedirs(f"{self.lib.RTSRoot().dbroot}/pr", exist_ok=True)
@@ -90,7 +92,7 @@ class Lu(Mixin):
 
     def _attach_state(self, path: str, report: settings.Report) -> None:
         """The module lays the file's states over the saved ones, which may be older."""
-        if not path or "state_file" not in self.list_attributes():
+        if not path or self.local_group or "state_file" not in self.list_attributes():
             return
         try:
             if path == default_state_file(self.lib, self.wwn):
@@ -112,6 +114,11 @@ class Lu(Mixin):
     def medium(self) -> str:
         """block, file, scsi or controller; empty until the object is enabled."""
         return self.attribute("medium") if self.is_configured() else ""
+
+    @property
+    def local_group(self) -> int:
+        """This host's ALUA group if two hosts serve the LU, else 0."""
+        return int(self.attribute("local_group") or 0)
 
     def set_attribute(self, attribute: str, value: object) -> None:
         if attribute not in self.list_attributes():
@@ -154,18 +161,30 @@ class Lu(Mixin):
         raise NotImplementedError
 
 
+def _shared_options(dev: str, given: Mapping[str, Any]) -> List[str]:
+    """The medium of an LU that two hosts serve need not exist yet, so its path tells its kind."""
+    if "size" not in given:
+        raise Refusal("local_group needs size, because the medium stays closed")
+    is_device = dev.startswith("/dev/") and not dev.startswith("/dev/shm/")
+    return [_option("udev_path" if is_device else "file", dev),
+            f"size={values.size('size', given['size'])}",
+            f"local_group={values.number('local_group', given['local_group'])}"]
+
+
 class OffloadStorageObject(Lu):
     """A disk on a block device or on a file that exists."""
 
-    PARAMETERS = ("dev", "size", "block_size", "readonly")
+    PARAMETERS = ("dev", "size", "block_size", "readonly", "local_group")
 
     def _options(self, given: Mapping[str, Any]) -> List[str]:
         if "dev" not in given:
             raise Refusal("dev, the block device or file, is missing")
         dev = os.path.abspath(values.text(given["dev"]))
         # A file that has gone is never made anew: initiators would see their disk as blank.
-        node = os.stat(dev)
-        if stat.S_ISBLK(node.st_mode):
+        node = None if "local_group" in given else os.stat(dev)
+        if node is None:
+            options = _shared_options(dev, given)
+        elif stat.S_ISBLK(node.st_mode):
             options = [_option("udev_path", dev)]
         elif stat.S_ISREG(node.st_mode):
             options = [_option("file", dev)]
@@ -198,6 +217,8 @@ class OffloadStorageObject(Lu):
     def _parameters(self) -> Dict[str, Any]:
         dev, block_size = self.attribute("medium_path"), int(self.attribute("block_size"))
         parameters = {"dev": dev, "block_size": block_size, "readonly": self.readonly}
+        if self.local_group:
+            return {**parameters, "size": self.size, "local_group": self.local_group}
         with suppress(OSError):
             if self.medium != "file" or os.path.getsize(dev) - self.size in range(block_size):
                 return parameters

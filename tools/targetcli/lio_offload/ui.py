@@ -195,7 +195,8 @@ class OffloadBackstore(Backstore):
 
     def ui_command_create(self, name: str, file_or_dev: str, size: Optional[str] = None,
                           block_size: Optional[str] = None, readonly: Optional[str] = None,
-                          sparse: Optional[str] = None, wwn: Optional[str] = None) -> Any:
+                          sparse: Optional[str] = None, wwn: Optional[str] = None,
+                          local_group: Optional[str] = None) -> Any:
         """
         Creates a disk with copy offload, XOR commands and aliases on the block
         device or file "file_or_dev".
@@ -208,6 +209,10 @@ class OffloadBackstore(Backstore):
         and by default follows the device. "wwn" is the unit serial number,
         from which the NAA name is made; by default it is random.
 
+        "local_group" is the number of this host's ALUA group, for a disk that
+        two hosts serve. The medium then stays closed until that group becomes
+        active, and "size" and "wwn" must be given, the same on both hosts.
+
         EXAMPLES
         ========
         create disk0 /dev/vg0/disk0
@@ -216,6 +221,12 @@ class OffloadBackstore(Backstore):
         """
         self.assert_root()
         path = os.path.abspath(os.path.expanduser(file_or_dev))
+        if local_group is not None:
+            so = self.lib.OffloadStorageObject(
+                name, dev=path, size=size, block_size=block_size, wwn=wwn, readonly=readonly,
+                local_group=values.number("local_group", local_group))
+            self.setup_model_alias(so)
+            return self._add(so, f"using {path}, which stays closed for now")
         length = values.size("size", size) if size else None
         thin = values.boolean("sparse", sparse or True)
         new = not os.path.lexists(path)

@@ -51,6 +51,16 @@ static inline int ofl_vfs_unlink(struct file *file, struct inode *dir)
 	return vfs_unlink(file_mnt_idmap(file), dir, file->f_path.dentry, NULL);
 }
 
+static inline int ofl_vfs_rename(struct file *file, struct inode *dir, struct dentry *to)
+{
+	struct renamedata data = {
+		.old_mnt_idmap = file_mnt_idmap(file), .new_mnt_idmap = file_mnt_idmap(file),
+		.old_dir = dir, .new_dir = dir, .old_dentry = file->f_path.dentry, .new_dentry = to,
+	};
+
+	return vfs_rename(&data);
+}
+
 static inline ssize_t ofl_vfs_iter_write(struct file *file, struct iov_iter *iter, loff_t *pos,
 					 rwf_t flags)
 {
@@ -94,6 +104,16 @@ static inline bool ofl_emulates_rsoc(const struct se_device *dev)
 static inline int ofl_vfs_unlink(struct file *file, struct inode *dir)
 {
 	return vfs_unlink(file_mnt_user_ns(file), dir, file->f_path.dentry, NULL);
+}
+
+static inline int ofl_vfs_rename(struct file *file, struct inode *dir, struct dentry *to)
+{
+	struct renamedata data = {
+		.old_mnt_userns = file_mnt_user_ns(file), .new_mnt_userns = file_mnt_user_ns(file),
+		.old_dir = dir, .new_dir = dir, .old_dentry = file->f_path.dentry, .new_dentry = to,
+	};
+
+	return vfs_rename(&data);
 }
 
 /* Here it is the caller that must respect a frozen file system. */

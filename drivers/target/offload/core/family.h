@@ -8,6 +8,7 @@
 struct configfs_attribute;
 struct ofl_lu;
 struct ofl_nexus;
+struct ofl_task;
 
 enum ofl_family_id {
 	OFL_GENERAL,
@@ -39,6 +40,7 @@ enum ofl_family_id {
  *	that the reset aborted may still run, so test ofl_task_cancelled() under the lock that
  *	this takes before adding to the state
  * @aborted: ABORT TASK has hit this command of the nexus. It may be complete by now
+ * @admitted: a command has passed the gate
  * @writing: these blocks are locked and about to change
  */
 struct ofl_family {
@@ -56,6 +58,7 @@ struct ofl_family {
 	void (*nexus_init)(struct ofl_nexus *nexus);
 	void (*nexus_clear)(struct ofl_nexus *nexus);
 	void (*aborted)(struct ofl_nexus *nexus, const u8 *cdb);
+	void (*admitted)(struct ofl_task *task);
 	void (*writing)(struct ofl_lu *lu, u64 lba, u64 blocks);
 };
 

@@ -11,6 +11,7 @@
  */
 #include <offload/scsi.h>
 
+#include "alua/alua.h"
 #include "core/gate.h"
 #include "core/nexus.h"
 
@@ -99,9 +100,12 @@ bool ofl_is_write_protected(const struct ofl_caller *caller)
 
 int ofl_access_state(const struct ofl_caller *caller)
 {
+	struct ofl_lu *lu = ofl_lu_if_ours(caller->dev);
 	int state = OFL_STATE_OPTIMIZED;
 	struct t10_alua_tg_pt_gp *group;
 
+	if (lu)
+		return ofl_alua_state(lu, caller->lun);
 	if (caller->dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH_ALUA)
 		return state;
 	rcu_read_lock();
@@ -112,26 +116,36 @@ int ofl_access_state(const struct ofl_caller *caller)
 	return state;
 }
 
-static int check_state(const struct ofl_caller *caller, u8 allowed, struct ofl_error *err)
+bool ofl_state_allows(int state, const struct ofl_command *command)
 {
-	if (atomic_read(&caller->lun->lun_tg_pt_secondary_offline))
-		return ofl_error(err, OFL_ALUA_OFFLINE, "the port is offline");
-
-	switch (ofl_access_state(caller)) {
+	switch (state) {
 	case OFL_STATE_OPTIMIZED:
 	case OFL_STATE_NON_OPTIMIZED:
 	case STATE_LBA_DEPENDENT:	/* the core judges that by the LBA, whatever the command */
-		return 0;
+		return true;
 	case OFL_STATE_STANDBY:
-		return allowed & OFL_IN_STANDBY ? 0 :
-			ofl_error(err, OFL_ALUA_STANDBY, "the port is in standby");
+		return command->states & OFL_IN_STANDBY;
 	case OFL_STATE_TRANSITIONING:
-		return allowed & OFL_IN_TRANSITION ? 0 :
-			ofl_error(err, OFL_ALUA_TRANSITIONING, "the port is changing its state");
+		return command->states & OFL_IN_TRANSITION;
 	default:
-		return allowed & OFL_IN_UNAVAILABLE ? 0 :
-			ofl_error(err, OFL_ALUA_UNAVAILABLE, "the port is unavailable");
+		return command->states & OFL_IN_UNAVAILABLE;
 	}
+}
+
+static int check_state(const struct ofl_caller *caller, const struct ofl_command *command,
+		       struct ofl_error *err)
+{
+	int state = ofl_access_state(caller);
+
+	if (atomic_read(&caller->lun->lun_tg_pt_secondary_offline))
+		return ofl_error(err, OFL_ALUA_OFFLINE, "the port is offline");
+	if (ofl_state_allows(state, command))
+		return 0;
+	if (state == OFL_STATE_STANDBY)
+		return ofl_error(err, OFL_ALUA_STANDBY, "the port is in standby");
+	if (state == OFL_STATE_TRANSITIONING)
+		return ofl_error(err, OFL_ALUA_TRANSITIONING, "the port is changing its state");
+	return ofl_error(err, OFL_ALUA_UNAVAILABLE, "the port is unavailable");
 }
 
 static bool belongs_to(const struct t10_pr_registration *registration,
@@ -199,7 +213,7 @@ int ofl_gate_check(const struct ofl_caller *caller, const struct ofl_command *co
 
 	if (!is_mapped(caller))
 		return ofl_error(err, OFL_NO_SUCH_LU, "the LUN was unmapped");
-	ret = check_state(caller, command->states, err);
+	ret = check_state(caller, command, err);
 	if (ret)
 		return ret;
 	if (!passes_reservation(caller, command->access))

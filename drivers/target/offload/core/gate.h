@@ -43,6 +43,9 @@ void ofl_gate_unmask(struct se_cmd *cmd, u8 opcode);
 /* The OFL_STATE_* in which the caller finds its LU. */
 int ofl_access_state(const struct ofl_caller *caller);
 
+/* Whether @command may run in that state. */
+bool ofl_state_allows(int state, const struct ofl_command *command);
+
 /* Whether the target core has a unit attention waiting for the caller. */
 bool ofl_core_has_attention(const struct ofl_caller *caller);
 

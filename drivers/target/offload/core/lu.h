@@ -85,6 +85,7 @@ struct ofl_lu {
 	bool started;
 	u8 kind;
 	u8 device_type;
+	u16 local_group;	/* this host's ALUA group, if another host serves the LU too */
 	struct ofl_medium medium;
 	struct dentry *debugfs;
 	struct list_head link;
@@ -159,10 +160,16 @@ static inline bool ofl_descriptor_sense(struct ofl_lu *lu)
 	return lu->dev.transport->get_blocks(&lu->dev) > U32_MAX;
 }
 
-/* Whether a write must be durable before it ends, even without FUA. */
+/* Whether two hosts serve it. Its medium is then open only while this host's group is active. */
+static inline bool ofl_is_clustered(const struct ofl_lu *lu)
+{
+	return lu->local_group;
+}
+
+/* Whether a write must be durable before it ends. An initiator never learns that a host died. */
 static inline bool ofl_writes_through(const struct ofl_lu *lu)
 {
-	return !lu->dev.dev_attrib.emulate_write_cache;
+	return !lu->dev.dev_attrib.emulate_write_cache || ofl_is_clustered(lu);
 }
 
 /* Count memory that is held for initiators; negative when it is freed. */

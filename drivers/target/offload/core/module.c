@@ -3,10 +3,12 @@
 #include <linux/module.h>
 
 #include "alias/alias.h"
+#include "alua/alua.h"
 #include "bridge/bridge.h"
 #include "copy/copy.h"
 #include "core/task.h"
 #include "disk/disk.h"
+#include "primary/primary.h"
 #include "reach/pipeline.h"
 #include "xor/xor.h"
 
@@ -14,11 +16,13 @@
 #include <trace/events/offload.h>
 
 const struct ofl_family *const ofl_families[OFL_FAMILIES] = {
+	[OFL_GENERAL]	= &ofl_primary_family,
 	[OFL_ALIAS]	= &ofl_alias_family,
 	[OFL_XOR]	= &ofl_xor_family,
 	[OFL_COPY]	= &ofl_copy_family,
 	[OFL_PIPELINE]	= &ofl_pipeline_family,
 	[OFL_BRIDGE]	= &ofl_bridge_family,
+	[OFL_ALUA]	= &ofl_alua_family,
 };
 
 static struct ofl_backstore *const backstores[] = {

@@ -203,15 +203,23 @@ static bool any_match(struct ofl_lu *lu, u64 last,
 	return false;
 }
 
-void ofl_lu_drain(struct ofl_lu *lu, bool (*match)(const struct ofl_task *task, void *arg),
-		  void *arg)
+bool ofl_lu_drain_timeout(struct ofl_lu *lu, bool (*match)(const struct ofl_task *task, void *arg),
+			  void *arg, long timeout)
 {
 	u64 last;
 
 	spin_lock_irq(&lu->lock);
 	last = lu->last_start;
-	wait_event_lock_irq(lu->retired, !any_match(lu, last, match, arg), lu->lock);
+	timeout = wait_event_lock_irq_timeout(lu->retired, !any_match(lu, last, match, arg),
+					      lu->lock, timeout);
 	spin_unlock_irq(&lu->lock);
+	return timeout;
+}
+
+void ofl_lu_drain(struct ofl_lu *lu, bool (*match)(const struct ofl_task *task, void *arg),
+		  void *arg)
+{
+	ofl_lu_drain_timeout(lu, match, arg, MAX_SCHEDULE_TIMEOUT);
 }
 
 void ofl_task_cancel(struct ofl_task *task)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The command table. It is searched from the top, so the frequent commands come first. */
 #include "alias/alias.h"
+#include "alua/alua.h"
 #include "bridge/bridge.h"
 #include "copy/copy.h"
 #include "disk/disk.h"
@@ -80,6 +81,11 @@
 #define REBUILDS(more) XOR, OUT, .flags = OFL_WRITES | OFL_WAITS | (more), .execute = ofl_rebuild
 #define REGENERATES(more) \
 	XOR, OUT, .flags = OFL_WAITS | (more), .access = OFL_AS_READ, .execute = ofl_regenerate
+
+/* The mode counts as a service action. The buffer id and the offset are ignored. */
+#define ECHO_BUFFER(opcode, mode) \
+	.usage = { opcode, mode, FF4, 0xff, FF2 }, .count = { 6, 3 }, .on = OFL_ON_ALL, \
+	.flags = OFL_HAS_ACTION | OFL_QUICK, .states = OFL_IN_ANY_STATE
 
 #define COPIES	.family = OFL_COPY, .offered = ofl_offers_copy
 #define COPY_OUT(action, ...) \
@@ -205,6 +211,34 @@ const struct ofl_command ofl_commands[] = {
 	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN, .count = { 6, 4 },
 	  .flags = OFL_HAS_ACTION | OFL_QUICK, .states = OFL_IN_STANDBY, .access = OFL_AS_READ,
 	  .offered = ofl_offers_report_opcodes, .execute = ofl_report_opcodes },
+	{ "LOG SENSE", { LOG_SENSE, 0, FF2, 0, FF4 }, .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN,
+	  .count = { 7, 2 }, .flags = OFL_QUICK, .states = OFL_IN_STANDBY, .access = OFL_PAST_ANY,
+	  .execute = ofl_log_sense },
+	{ "LOG SELECT", { LOG_SELECT, 0x02, FF2, 0, 0, 0, FF2 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, OUT, .count = { 7, 2 }, .flags = OFL_QUICK,
+	  .states = OFL_IN_STANDBY, .execute = ofl_log_select },
+	{ "SEND DIAGNOSTIC", { SEND_DIAGNOSTIC, 0x17, 0, FF2 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, OUT, .count = { 3, 2 }, .states = OFL_IN_STANDBY,
+	  .execute = ofl_send_diagnostic },
+	{ "RECEIVE DIAGNOSTIC RESULTS", { RECEIVE_DIAGNOSTIC, 0x01, 0xff, FF2 },
+	  .on = OFL_ON_DISK | OFL_ON_CONTROLLER, IN, .count = { 3, 2 }, .flags = OFL_QUICK,
+	  .states = OFL_IN_STANDBY, .access = OFL_AS_READ, .execute = ofl_receive_diagnostic },
+	{ "WRITE BUFFER, echo", ECHO_BUFFER(WRITE_BUFFER, 0x0a), OUT,
+	  .execute = ofl_write_echo_buffer },
+	{ "READ BUFFER, echo", ECHO_BUFFER(READ_BUFFER, 0x0a), IN, .access = OFL_AS_READ,
+	  .execute = ofl_read_echo_buffer },
+	{ "READ BUFFER, echo descriptor", ECHO_BUFFER(READ_BUFFER, 0x0b), IN,
+	  .access = OFL_AS_READ, .execute = ofl_describe_echo_buffer },
+
+	/* Target port groups */
+	{ "REPORT TARGET PORT GROUPS",
+	  { MAINTENANCE_IN, 0x20 | OFL_SA_PORT_GROUPS, 0, 0, 0, 0, FF4 }, .family = OFL_ALUA,
+	  .on = OFL_ON_ALL, IN, .count = { 6, 4 }, .flags = OFL_HAS_ACTION | OFL_QUICK,
+	  .states = OFL_IN_ANY_STATE, .access = OFL_PAST_ANY, .execute = ofl_report_port_groups },
+	{ "SET TARGET PORT GROUPS", { MAINTENANCE_OUT, OFL_SA_PORT_GROUPS, 0, 0, 0, 0, FF4 },
+	  .family = OFL_ALUA, .on = OFL_ON_ALL, OUT, .count = { 6, 4 },
+	  .flags = OFL_HAS_ACTION | OFL_WAITS, .states = OFL_IN_ANY_STATE,
+	  .offered = ofl_offers_set_port_groups, .execute = ofl_set_port_groups },
 
 	/* Reservations are the target core's. */
 	{ "RESERVE(6)", { RESERVE, 0, 0xff, FF2 }, RESERVATION, .access = OFL_PAST_PERSISTENT },

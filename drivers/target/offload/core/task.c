@@ -171,6 +171,7 @@ static int admit(struct ofl_task *task)
 		return ret;
 
 	task->admitted = true;
+	ofl_families_call(admitted, task);
 	if (task->blocks && (command->flags & (OFL_WRITES | OFL_EXCLUSIVE)) &&
 	    !(command->flags & OFL_WAITS))
 		ret = ofl_queue_lock(task);

@@ -142,6 +142,10 @@ struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_cal
 void ofl_lu_drain(struct ofl_lu *lu, bool (*match)(const struct ofl_task *task, void *arg),
 		  void *arg);
 
+/* The same for at most @timeout jiffies. Returns whether they have all ended. */
+bool ofl_lu_drain_timeout(struct ofl_lu *lu, bool (*match)(const struct ofl_task *task, void *arg),
+			  void *arg, long timeout);
+
 /* Wake the tasks that were aborted. With @reset, cancel and wait for those that the core misses. */
 void ofl_lu_abort_tasks(struct ofl_lu *lu, bool reset);
 

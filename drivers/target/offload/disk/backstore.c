@@ -17,6 +17,7 @@ struct options {
 	u64 size;
 	u32 block_size;
 	bool readonly;
+	u64 local_group;
 };
 
 static int parse_block_size(struct ofl_lu *lu, const char *text, u32 *block_size)
@@ -60,8 +61,10 @@ static int parse_option(struct ofl_lu *lu, struct options *options, const char *
 		return ofl_parse_number(lu, key, value, SZ_512, S64_MAX, &options->size);
 	if (!strcmp(key, "block_size"))
 		return parse_block_size(lu, value, &options->block_size);
+	if (!strcmp(key, "local_group"))
+		return ofl_parse_number(lu, key, value, 1, U16_MAX, &options->local_group);
 	if (strcmp(key, "readonly"))
-		return ofl_lu_refuse(lu, -EINVAL, "control has no option \"%*pE\"; it has udev_path, file, size, block_size and readonly",
+		return ofl_lu_refuse(lu, -EINVAL, "control has no option \"%*pE\"; it has udev_path, file, size, block_size, readonly and local_group",
 				     min_t(int, strlen(key), 64), key);
 	ret = ofl_parse_number(lu, key, value, 0, 1, &number);
 	if (!ret)
@@ -74,6 +77,7 @@ static int disk_control(struct ofl_lu *lu, char *text)
 	struct ofl_medium *medium = &lu->medium;
 	struct options options = {
 		medium->ops, NULL, medium->wanted_size, medium->block_size, medium->readonly,
+		lu->local_group,
 	};
 	char *key, *value;
 	int ret;
@@ -101,6 +105,7 @@ static int disk_control(struct ofl_lu *lu, char *text)
 	medium->wanted_size = options.size;
 	medium->block_size = options.block_size;
 	medium->readonly = options.readonly;
+	lu->local_group = options.local_group;
 	return 0;
 }
 
@@ -143,7 +148,9 @@ static int check_options(struct ofl_lu *lu)
 
 	if (!medium->path)
 		return ofl_lu_refuse(lu, -EINVAL, "write udev_path=DEVICE or file=PATH to control first");
-	if (medium->wanted_size && medium->ops != &ofl_file_medium)
+	if (ofl_is_clustered(lu) && medium->wanted_size < (medium->block_size ?: SECTOR_SIZE))
+		return ofl_lu_refuse(lu, -EINVAL, "local_group= needs size=, because the medium stays closed");
+	if (medium->wanted_size && medium->ops != &ofl_file_medium && !ofl_is_clustered(lu))
 		return ofl_lu_refuse(lu, -EINVAL, "size= is for a file; a block device has its own");
 	if (!IS_ALIGNED(medium->wanted_size, medium->block_size ?: SECTOR_SIZE))
 		return ofl_lu_refuse(lu, -EINVAL, "size=%llu is no whole number of blocks",
@@ -162,7 +169,10 @@ static int disk_start(struct ofl_lu *lu)
 	ret = check_options(lu);
 	if (ret)
 		return ret;
-	ret = ofl_medium_open(medium, &why);
+	if (ofl_is_clustered(lu))
+		ofl_medium_share(medium);
+	else
+		ret = ofl_medium_open(medium, &why);
 	if (ret)
 		return ofl_lu_refuse(lu, ret, "cannot use %*pE: %s (%pe)", (int)strlen(medium->path),
 				     medium->path, why, ERR_PTR(ret));
@@ -171,7 +181,9 @@ static int disk_start(struct ofl_lu *lu)
 	lu->device_type = TYPE_DISK;
 	if (medium->readonly)
 		lu->dev.dev_flags |= DF_READ_ONLY;
-	ofl_lu_default_serial(lu, medium->path);
+	/* Two hosts cannot make up the same one, so it is left to the administrator. */
+	if (!ofl_is_clustered(lu))
+		ofl_lu_default_serial(lu, medium->path);
 	set_block_size(lu, medium->block_size);
 	thin = medium->discard_granularity;
 	attrib->hw_queue_depth = QUEUE_DEPTH;
@@ -247,12 +259,49 @@ static ssize_t medium_path_show(struct config_item *item, char *page)
 }
 CONFIGFS_ATTR_RO(, medium_path);
 
+static ssize_t medium_id_show(struct config_item *item, char *page)
+{
+	struct ofl_medium *medium = &ofl_lu_of_attrib(item)->medium;
+	ssize_t ret;
+
+	mutex_lock(&medium->lock);
+	ret = sysfs_emit(page, "%s\n", medium->id);
+	mutex_unlock(&medium->lock);
+	return ret;
+}
+
+static ssize_t medium_id_store(struct config_item *item, const char *page, size_t count)
+{
+	struct ofl_lu *lu = ofl_lu_of_attrib(item);
+	char id[OFL_MEDIUM_ID_MAX];
+	int ret = 0;
+
+	if (strscpy(id, skip_spaces(page), sizeof(id)) < 0)
+		return ofl_lu_refuse(lu, -EINVAL, "medium_id takes under %zu bytes", sizeof(id));
+	strim(id);
+	mutex_lock(&lu->medium.lock);
+	if (id[0] && !ofl_is_clustered(lu))
+		ret = ofl_lu_refuse(lu, -EINVAL, "medium_id is for an LU that has local_group= in control");
+	else if (lu->medium.is_open && strcasecmp(id, lu->medium.id))
+		ret = ofl_lu_refuse(lu, -EBUSY, "medium_id cannot change while the medium is open");
+	else
+		strscpy(lu->medium.id, id, sizeof(lu->medium.id));
+	mutex_unlock(&lu->medium.lock);
+	return ret ?: count;
+}
+CONFIGFS_ATTR(, medium_id);
+
+OFL_ATTR_SHOW(local_group, lu->local_group);
+OFL_ATTR_SHOW(medium_open, READ_ONCE(lu->medium.is_open));
 OFL_ATTR_SHOW(medium_size, size_in_use(lu));
 OFL_ATTR_SHOW(readonly, lu->medium.readonly);
 
 static struct configfs_attribute *disk_attribs[] = {
 	&attr_block_size,
+	&attr_local_group,
 	&attr_medium,
+	&attr_medium_id,
+	&attr_medium_open,
 	&attr_medium_path,
 	&attr_medium_size,
 	&attr_readonly,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A block device as a medium. */
 #include <linux/bio.h>
+#include <linux/major.h>
 
 #include "medium/medium.h"
 
@@ -32,6 +33,40 @@ static void block_close(struct ofl_medium *medium, bool unmake)
 	ofl_bdev_close(&medium->block);
 }
 
+/* Only names that last: the numbers of most devices change when they are set up again. */
+static void identify(struct block_device *bdev, char id[OFL_MEDIUM_ID_MAX])
+{
+	struct gendisk *disk = bdev->bd_disk;
+	int size = 0, used;
+	u8 name[16];
+
+	id[0] = '\0';
+	if (disk->major == DRBD_MAJOR)
+		strscpy(id, disk->disk_name, OFL_MEDIUM_ID_MAX);
+	if (disk->fops->get_unique_id)
+		size = disk->fops->get_unique_id(disk, name, BLK_UID_NAA);
+	if (size <= 0 || size > sizeof(name))
+		return;
+	used = scnprintf(id, OFL_MEDIUM_ID_MAX, "naa.%*phN", size, name);
+	if (bdev_is_partition(bdev))
+		scnprintf(id + used, OFL_MEDIUM_ID_MAX - used, "@%llx", get_start_sect(bdev));
+}
+
+static int open_shared(struct ofl_medium *medium, const char **why)
+{
+	struct block_device *bdev = medium->block.bdev;
+	char id[OFL_MEDIUM_ID_MAX];
+	int ret;
+
+	identify(bdev, id);
+	medium->memory_alignment = bdev_logical_block_size(bdev);
+	ret = ofl_medium_recognise(medium, block_measure(medium), bdev_logical_block_size(bdev), id,
+				   why);
+	if (ret)
+		block_close(medium, true);
+	return ret;
+}
+
 static int block_open(struct ofl_medium *medium, const char **why)
 {
 	struct block_device *bdev;
@@ -43,13 +78,16 @@ static int block_open(struct ofl_medium *medium, const char **why)
 		ret = -EROFS;
 	}
 	if (ret) {
-		*why = open_failure(ret);
+		*why = medium->shared && ret == -EROFS ?
+		       "it cannot be written; DRBD must be primary first" : open_failure(ret);
 		return ret;
 	}
 
 	bdev = medium->block.bdev;
 	/* Our I/O passes the page cache by, so nothing may be left there to land on it later. */
 	sync_blockdev(bdev);
+	if (medium->shared)
+		return open_shared(medium, why);
 	WRITE_ONCE(medium->size, block_measure(medium));
 	medium->min_block_size = bdev_logical_block_size(bdev);
 	medium->memory_alignment = medium->min_block_size;

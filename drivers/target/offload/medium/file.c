@@ -71,7 +71,8 @@ static int open_or_create(struct ofl_medium *medium, const char **why)
 
 	/* Look first: opening a FIFO or a device could block, or act on it. */
 	ret = kern_path(medium->path, LOOKUP_FOLLOW, &path);
-	medium->file_created = ret == -ENOENT && medium->wanted_size && !medium->readonly;
+	medium->file_created = ret == -ENOENT && medium->wanted_size && !medium->readonly &&
+			       !medium->shared;
 	if (!ret) {
 		bool regular = d_is_reg(path.dentry);
 
@@ -81,7 +82,8 @@ static int open_or_create(struct ofl_medium *medium, const char **why)
 			return -EINVAL;
 		}
 	} else if (!medium->file_created) {
-		*why = "there is no such file; size= makes one";
+		*why = medium->shared ? "there is no such file" :
+					"there is no such file; size= makes one";
 		return ret;
 	}
 
@@ -116,6 +118,15 @@ static int set_size(struct ofl_medium *medium, const char **why)
 	return 0;
 }
 
+static int recognise(struct ofl_medium *medium, const char **why)
+{
+	struct inode *inode = file_inode(medium->file);
+	char id[OFL_MEDIUM_ID_MAX];
+
+	snprintf(id, sizeof(id), "inode.%lu.%u", inode->i_ino, inode->i_generation);
+	return ofl_medium_recognise(medium, i_size_read(inode), SECTOR_SIZE, id, why);
+}
+
 /* No call asks whether a file system has holes, but one past the end changes no data. */
 static bool can_punch(struct ofl_medium *medium)
 {
@@ -135,15 +146,17 @@ static int file_open(struct ofl_medium *medium, const char **why)
 	if (ret)
 		return ret;
 	*why = "it is behind another storage object";
-	ret = claim(medium) ?: set_size(medium, why);
+	ret = claim(medium) ?: (medium->shared ? recognise(medium, why) : set_size(medium, why));
 	if (ret) {
 		file_close(medium, true);
 		return ret;
 	}
 
+	medium->memory_alignment = 1;
+	if (medium->shared)
+		return 0;
 	fs_block = clamp_t(u32, i_blocksize(file_inode(medium->file)), SECTOR_SIZE, SZ_4K);
 	medium->min_block_size = SECTOR_SIZE;
-	medium->memory_alignment = 1;
 	medium->physical_block_size = fs_block;
 	medium->io_min = fs_block;
 	medium->discard_granularity = can_punch(medium) ? fs_block : 0;

@@ -46,12 +46,37 @@ void ofl_medium_close(struct ofl_medium *medium)
 	mutex_unlock(&medium->lock);
 }
 
+void ofl_medium_share(struct ofl_medium *medium)
+{
+	medium->shared = true;
+	medium->size = medium->wanted_size;
+	medium->block_size = medium->block_size ?: SECTOR_SIZE;
+	medium->min_block_size = SECTOR_SIZE;
+	medium->physical_block_size = medium->block_size;
+}
+
+int ofl_medium_recognise(struct ofl_medium *medium, u64 size, u32 block_size, const char *id,
+			 const char **why)
+{
+	*why = "its size is not that of size=";
+	if (round_down(size, medium->block_size) != medium->size)
+		return -EMEDIUMTYPE;
+	*why = "its own blocks are larger than block_size";
+	if (block_size > medium->block_size)
+		return -EMEDIUMTYPE;
+	*why = "it is not the medium that medium_id names";
+	if (medium->id[0] && strcasecmp(medium->id, id))
+		return -EMEDIUMTYPE;
+	strscpy(medium->id, id, sizeof(medium->id));
+	return 0;
+}
+
 bool ofl_medium_measure(struct ofl_medium *medium)
 {
 	bool changed = false;
 
 	/* Whoever holds the lock may wait long, and the next call will do as well. */
-	if (!medium->ops->measure || !mutex_trylock(&medium->lock))
+	if (!medium->ops->measure || medium->shared || !mutex_trylock(&medium->lock))
 		return false;
 	if (medium->is_open) {
 		u64 size = medium->ops->measure(medium);

@@ -11,6 +11,8 @@
 
 struct ofl_medium;
 
+#define OFL_MEDIUM_ID_MAX	64
+
 /* A read or a write of whole blocks: the first @size bytes of @sg, in any alignment. */
 struct ofl_io {
 	struct ofl_medium *medium;
@@ -66,6 +68,7 @@ struct ofl_medium {
 	u64 wanted_size;
 	u32 block_size;
 	bool readonly;
+	bool shared;			/* with another host: its geometry is fixed, not found */
 
 	/* What opening found. It stays after closing. */
 	u64 size;
@@ -85,6 +88,7 @@ struct ofl_medium {
 
 	struct mutex lock;
 	bool is_open;
+	char id[OFL_MEDIUM_ID_MAX];	/* what a shared one must be; empty until known */
 	struct ofl_bdev block;
 	struct file *file;
 	struct list_head file_link;
@@ -94,6 +98,13 @@ struct ofl_medium {
 /* On failure @why names the cause, and nothing is left behind. */
 int ofl_medium_open(struct ofl_medium *medium, const char **why);
 void ofl_medium_close(struct ofl_medium *medium);
+
+/* Give a shared medium the geometry that both hosts report, and leave it closed. */
+void ofl_medium_share(struct ofl_medium *medium);
+
+/* For @open of a shared medium: refuse any other than the one that is expected. */
+int ofl_medium_recognise(struct ofl_medium *medium, u64 size, u32 block_size, const char *id,
+			 const char **why);
 
 /* Take note of a new size. Returns whether there was one. */
 bool ofl_medium_measure(struct ofl_medium *medium);

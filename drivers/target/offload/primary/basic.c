@@ -4,14 +4,21 @@
 
 #define CDB_DESCRIPTOR_FORMAT	0x01
 
+const struct ofl_family ofl_primary_family = {
+	.lu_size	= sizeof(struct ofl_primary_lu),
+	.nexus_size	= sizeof(struct ofl_primary_nexus),
+	.nexus_clear	= ofl_echo_clear,
+};
+
 int ofl_test_unit_ready(struct ofl_task *task)
 {
 	return 0;
 }
 
+/* The core keeps reservations on one host, where a failover would lose them without a word. */
 bool ofl_offers_reservations(const struct ofl_lu *lu)
 {
-	return lu->dev.dev_attrib.emulate_pr;
+	return lu->dev.dev_attrib.emulate_pr && !ofl_is_clustered(lu);
 }
 
 /* The core exports its handlers only by way of its parser. */

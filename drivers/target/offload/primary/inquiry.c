@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* INQUIRY, and the table of VPD pages. */
+#include "alua/alua.h"
 #include "copy/copy.h"
 #include "disk/disk.h"
 #include "primary/primary.h"
@@ -61,15 +62,12 @@ static size_t add_groups(struct ofl_task *task, u8 *page, size_t size)
 {
 	struct t10_alua_lu_gp_member *member = task->lu->dev.dev_alua_lu_gp_mem;
 	struct se_lun *lun = task->caller.lun;
-	struct t10_alua_tg_pt_gp *group;
+	struct ofl_port port = ofl_alua_port(task->lu, lun);
 
-	rcu_read_lock();
-	group = rcu_dereference(lun->lun_tg_pt_gp);
-	if (group)
+	if (port.has_group)
 		size = add_number(page, size, lun->lun_tpg->proto_id,
 				  OFL_DESIGNATOR_PIV | OFL_ASSOCIATION_PORT | DESIGNATOR_PORT_GROUP,
-				  group->tg_pt_gp_id);
-	rcu_read_unlock();
+				  port.group);
 	if (member) {
 		spin_lock(&member->lu_gp_mem_lock);
 		if (member->lu_gp)
@@ -90,7 +88,7 @@ static size_t vpd_device_id(struct ofl_task *task, u8 *page)
 	char name[DEVICE_ID_MAX];
 
 	size = add_number(page, size, tpg->proto_id, port | DESIGNATOR_RELATIVE_PORT,
-			  ofl_relative_port(task->caller.lun));
+			  ofl_alua_port(task->lu, task->caller.lun).relative);
 	size = add_groups(task, page, size);
 	scnprintf(name, sizeof(name), "%s,t,0x%04x", wwn, tpg->se_tpg_tfo->tpg_get_tag(tpg));
 	size = add_designator(page, size, text, port | OFL_DESIGNATOR_NAME, name, strlen(name) + 1);
@@ -164,6 +162,8 @@ static size_t build_standard(struct ofl_task *task, u8 *data)
 	data[0] = ofl_peripheral(task);
 	/* A fabric may offer protection information on its own, but no command of ours takes it. */
 	data[5] &= ~STANDARD_PROTECT;
+	data[5] &= ~(OFL_TPGS_IMPLICIT | OFL_TPGS_EXPLICIT);
+	data[5] |= ofl_alua_port(task->lu, task->caller.lun).tpgs;
 	return data[4] + 5;
 }
 

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* VPD page 88h: the target ports through which this host exports an LU. */
+#include "alua/alua.h"
 #include "primary/primary.h"
 #include "reach/reach.h"
 
 #define PORT_HEADER	12
 
 struct listing {
+	struct ofl_lu *lu;
 	u8 *page;
 	size_t size;
 };
@@ -14,7 +16,7 @@ struct listing {
 static int add_port(struct se_lun *lun, void *arg)
 {
 	struct listing *listing = arg;
-	u16 id = ofl_relative_port(lun);
+	u16 id = ofl_alua_port(listing->lu, lun).relative;
 	u8 *port = &listing->page[4];
 	struct ofl_name name;
 	size_t size;
@@ -37,7 +39,7 @@ static int add_port(struct se_lun *lun, void *arg)
 
 size_t ofl_vpd_ports(struct ofl_task *task, u8 *page)
 {
-	struct listing listing = { page, 4 };
+	struct listing listing = { task->lu, page, 4 };
 
 	ofl_for_each_export(&task->lu->dev, add_port, &listing);
 	return listing.size;

@@ -29,6 +29,17 @@ struct ofl_mode_page {
 	int (*set)(struct ofl_task *task, const u8 *page);
 };
 
+/* These two are under lu->lock. */
+struct ofl_primary_lu {
+	struct ofl_counters log_baseline[OFL_FAMILIES];
+};
+
+struct ofl_primary_nexus {
+	struct ofl_echo *echo;
+};
+
+extern const struct ofl_family ofl_primary_family;
+
 /* inquiry.c */
 int ofl_inquiry(struct ofl_task *task);
 
@@ -52,6 +63,20 @@ int ofl_report_opcodes(struct ofl_task *task);
 /* The descriptors of all commands but those that a far LU may or may not have. */
 u32 ofl_own_opcodes_size(const struct ofl_task *task);
 int ofl_reply_own_opcodes(struct ofl_task *task);
+
+/* log.c */
+int ofl_log_sense(struct ofl_task *task);
+int ofl_log_select(struct ofl_task *task);
+
+/* diagnostic.c */
+int ofl_send_diagnostic(struct ofl_task *task);
+int ofl_receive_diagnostic(struct ofl_task *task);
+
+/* echo.c */
+int ofl_write_echo_buffer(struct ofl_task *task);
+int ofl_read_echo_buffer(struct ofl_task *task);
+int ofl_describe_echo_buffer(struct ofl_task *task);
+void ofl_echo_clear(struct ofl_nexus *nexus);
 
 /* basic.c */
 int ofl_test_unit_ready(struct ofl_task *task);

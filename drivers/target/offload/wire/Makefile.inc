@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 offload-wire-y += wire/alias.o
+offload-wire-y += wire/alua.o
 offload-wire-y += wire/copy_results.o
 offload-wire-y += wire/cscd.o
 offload-wire-y += wire/identity.o
