@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Fuzz the CDBs and parameter lists. What is accepted must keep the promises of its header. */
+#include <linux/crc32.h>
+
 #include "fuzz.h"
 #include "wire/alias.h"
+#include "wire/alua.h"
 #include "wire/mode.h"
 #include "wire/token.h"
 #include "wire/unmap.h"
@@ -223,7 +226,57 @@ static void unmap_list(struct input in)
 	assert(sum <= limits.max_blocks || limits.max_blocks == U32_MAX);
 }
 
+static void port_groups(struct input in)
+{
+	struct ofl_error err;
+	struct ofl_stpg stpg;
+	int i, count = ofl_stpg_parse(&stpg, in.p, in.len, &err);
+
+	if (count < 0) {
+		check_refusal(count, &err, err.where == OFL_AT_CDB ? 12 : in.len);
+		return;
+	}
+	assert(in.len ? in.len == 4 + 4u * count : !count);
+	for (i = 0; i < count; i++) {
+		struct ofl_stpg_entry entry = ofl_stpg_entry(&stpg, i);
+		u32 want = stpg.proposed ? entry.group << 8 | entry.state :
+					   entry.state << 24 | entry.group;
+
+		assert(entry.state <= 3 && get_unaligned_be32(in.p + 4 + 4 * i) == want);
+	}
+}
+
+/* A file has one spelling, so what is accepted must be what would be written. */
+static void check_state_file(const char *text, size_t len)
+{
+	const char *why = NULL;
+	int i, count = ofl_saved_parse(text, len, &why);
+	char *built = dirty(len);
+
+	assert(count >= 0 || (count == -EBADMSG && why));
+	for (i = 0; i < count; i++) {
+		assert(!i || ofl_saved_get(text, i - 1).id < ofl_saved_get(text, i).id);
+		ofl_saved_put(built, i, ofl_saved_get(text, i));
+	}
+	if (count >= 0) {
+		ofl_saved_seal(built, count);
+		assert(!memcmp(built, text, len));
+	}
+	free(built);
+}
+
+/* The input is tried as it is, and then with a right checksum, which no mutation would find. */
+static void state_file(struct input in)
+{
+	char *text = memcpy(dirty(in.len + OFL_SAVED_TAIL + 1), in.p, in.len);
+
+	check_state_file((const char *)in.p, in.len);
+	sprintf(text + in.len, "crc32=%08x\n", ~crc32_le(~0, in.p, in.len));
+	check_state_file(text, in.len + OFL_SAVED_TAIL);
+	free(text);
+}
+
 const struct check checks[] = {
 	{ aliases }, { extended_copy }, { token_list }, { xor_command }, { mode_select },
-	{ unmap_list }, { NULL }
+	{ unmap_list }, { port_groups }, { state_file }, { NULL }
 };

@@ -115,6 +115,14 @@ def unmap_list():
     yield pack(">QIBHH4xQI4xQI4x", 1 << 40, 1024, 2, 38, 32, 100, 8, 50, 8)
 
 
+def port_groups():
+    yield from map(bytes.fromhex, ("00000000 00000001 02000002", "00000008 00000100 00000203"))
+
+
+def state_file():
+    yield b"lio-offload alua 1\ngroup=00001 state=0 status=1\ngroup=65535 state=3 status=2\n"
+
+
 def far_sense():
     yield from (FIXED, DESCRIPTOR)
 
@@ -159,7 +167,8 @@ def log_pages():
 # In the order of each target's table.
 TARGETS = {
     "names": [designation, transport_id, fabric_text, iscsi_text, descriptor],
-    "lists": [aliases, extended_copy, token_list, xor_command, mode_select, unmap_list],
+    "lists": [aliases, extended_copy, token_list, xor_command, mode_select, unmap_list,
+              port_groups, state_file],
     "replies": [far_sense, own_sense, copy_result, copy_page],
     "far": [device_page, mode_pages, log_pages],
 }
