@@ -27,15 +27,11 @@ static bool is_hidden(u8 code)
 
 static size_t build_standard(struct ofl_task *task, const struct ofl_far_lu *known, u8 *data)
 {
-	size_t at;
+	size_t at, size = ofl_inquiry_standard(task, data);
 
-	spc_emulate_inquiry_std(task->cmd, data);
-	/* Protection information does not cross a bridge. */
-	data[5] &= ~0x01;
-	data[0] = ofl_peripheral(task);
 	if (!known) {
 		data[0] |= QUALIFIER_NOT_CONNECTED;
-		return 5 + data[4];
+		return size;
 	}
 	for (at = 0; at < sizeof(far_bits); at++)
 		data[at] = (data[at] & ~far_bits[at]) | (known->inquiry[at] & far_bits[at]);

@@ -156,7 +156,7 @@ size_t ofl_vpd_build(struct ofl_task *task, u8 code, u8 page[OFL_VPD_MAX])
 	return 0;
 }
 
-static size_t build_standard(struct ofl_task *task, u8 *data)
+size_t ofl_inquiry_standard(struct ofl_task *task, u8 *data)
 {
 	spc_emulate_inquiry_std(task->cmd, data);
 	data[0] = ofl_peripheral(task);
@@ -177,7 +177,7 @@ int ofl_inquiry(struct ofl_task *task)
 	if (task->cdb[1] & CDB_EVPD)
 		size = ofl_vpd_build(task, code, data);
 	else if (!code)
-		size = build_standard(task, data);
+		size = ofl_inquiry_standard(task, data);
 	ofl_task_reply(task, data, size);
 	kfree(data);
 	return size ? 0 : ofl_bad_cdb(&task->err, 2, "there is no such page");

@@ -43,6 +43,9 @@ extern const struct ofl_family ofl_primary_family;
 /* inquiry.c */
 int ofl_inquiry(struct ofl_task *task);
 
+/* Build the standard data in a zeroed buffer of OFL_VPD_MAX bytes. Returns its size. */
+size_t ofl_inquiry_standard(struct ofl_task *task, u8 *data);
+
 /* Byte 0 of INQUIRY data. */
 u8 ofl_peripheral(const struct ofl_task *task);
 
