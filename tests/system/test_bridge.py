@@ -9,7 +9,7 @@ import pytest
 from support import KiB, MiB, cdb, iscsi
 from support.bridge import ScsiDebug, requests
 from support.scsi import number
-from support.system import pattern, read, write, xor
+from support.system import pattern, read, wait_for, write, xor
 
 OTHER = "iqn.2003-01.org.example:other"
 READER = "iqn.2003-01.org.example:reader"
@@ -234,6 +234,22 @@ def test_xor_data_is_kept_for_each_front_nexus(shared):
     assert shared.other.do(cdb.xdread(8, 8)) == xor(first, second)
     shared.one.do(cdb.xpwrite(8, old))
     assert shared.medium.peek(8, 8) == xor(second, old)
+
+
+def test_no_write_comes_between_the_halves_of_an_xdwrite(lio):
+    slow = lio.faulty()
+    far = lio.connect([lio.disk(medium=slow, data=pattern(512))], "loopback")[0]
+    (front,) = lio.connect([lio.bridge(far)])
+    before = requests(far)
+    slow.hold()
+    tasks = [front.start(cdb.xdwrite(0, pattern(512, 1)))]
+    wait_for(lambda: requests(far) == before + 1, "its read")
+    tasks += [front.start(cdb.write(0, bytes(512))), front.start(ZERO_A_BLOCK)]
+    assert not tasks[-1].done(0.2) and requests(far) == before + 1
+    slow.release()
+    assert [task.wait().outcome for task in tasks] == ["good"] * 3
+    assert front.do(cdb.xdread(0, 1)) == xor(pattern(512), pattern(512, 1))
+    assert slow.read(0, 512) == bytes(512)
 
 
 def test_abort_and_reset_disturb_no_other_far_lu(lio):

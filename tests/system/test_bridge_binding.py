@@ -84,9 +84,9 @@ def test_commands_fail_while_the_far_lu_is_gone_and_work_on_its_return(lio):
     assert front.attentions() == ["6/29/07"]
     assert front.read(0, 8) == pattern(4096)
 
-    write(f"{far.sysfs}/state", "offline")
+    write(f"{far.sysfs}/state", "offline\n")
     assert front.outcome(TUR) == "2/08/00"
-    write(f"{far.sysfs}/state", "running")
+    write(f"{far.sysfs}/state", "running\n")
     assert front.read(0, 8) == pattern(4096)
 
     port.remove_lun(0)

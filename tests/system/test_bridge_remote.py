@@ -102,7 +102,7 @@ def library(shared_lio):
     tgtadm("--mode", "target", "--op", "bind", "--tid", 1, "-I", "ALL")
     host = open_iscsi(name, "127.0.0.1", [1, 2], 3270)
     lio.callback(host.close)
-    port = lio.export([lio.bridge(host[1]), lio.bridge(host[2])])
+    port = lio.export([lio.bridge(host[lun].address) for lun in (1, 2)])
     port.far, port.owner = host, lio
     return port
 
@@ -124,14 +124,16 @@ def test_a_tape(library):
     tape.do(WRITE_FILEMARK)
 
     def play(device):
+        """tgt sends all of a short record only if twice its size is asked for."""
         device.do(REWIND)
-        return [device.send(six(0x08, size, length=size)) for size in (1, 5000, 300001, 512, 512)]
+        return [device.send(six(0x08, size, length=size)) for size in (1, 8194, 300001, 512, 512)]
 
     direct, bridged = play(library.far[1]), play(tape)
     assert [(r.status, r.sense[:18]) for r in bridged] == [(r.status, r.sense[:18]) for r in direct]
     assert [result.data[:len(record)] for result, record in zip(bridged, records)] == records
-    assert [result.residual for result in bridged] == [result.residual for result in direct]
-    assert (bridged[1].sense[2], number(bridged[1].sense, 3, 4)) == (0x20, 5000 - 4097), "ILI"
+    assert [r.residual for r in bridged] == [r.residual for r in direct]
+    assert bridged[1].data == direct[1].data
+    assert (bridged[1].sense[2], number(bridged[1].sense, 3, 4)) == (0x20, 8194 - 4097), "ILI"
     assert bridged[3].sense[2] & 0x80, "the filemark"
 
     library.allow(READER, [0], readonly=[0])
@@ -160,7 +162,7 @@ def test_a_drive_with_no_medium(library, lio, lun):
 
     # It can be bridged in that state too.
     drive.unit.remove()
-    library.add_lun(lun, library.owner.bridge(far))
+    library.add_lun(lun, library.owner.bridge(far.address))
     library.allow(drive.nexus.initiator, [lun])
     drive.attentions()
     assert (drive.do(cdb.inquiry())[0], drive.outcome(TUR)) == ([1, 5][lun], "2/3A/00")

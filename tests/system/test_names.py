@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Every kind of name, for this host's ports and for bridged ones, over the three fabrics."""
 
+import mmap
+import os
 import socket
 from struct import pack
 from types import SimpleNamespace
@@ -169,7 +171,7 @@ def test_nine_pairs(site, front, back):
     bridged.write(8, data)
     assert far.disk.peek(8, 129) == bridged.read(8, 129) == data
     assert bridged.outcome(cdb.read(1 << 40, 1)) == "5/21/00"
-    assert bridged.send(cdb.inquiry(0x80, 255)) == far.far.send(cdb.inquiry(0x80, 255))
+    assert bridged.vpd(0x80) == far.far.vpd(0x80)
 
     local.unit.poke(0, data[::-1])
     local.do(cdb.change_aliases(alias_of(back, far.port)))
@@ -250,6 +252,30 @@ def test_the_largest_write_arrives_whole(site, lio, back):
     data = pattern(MiB + 512, back)
     front.write(1024, data)
     assert site.backs[back].disk.peek(1024, 2049) == front.read(1024, 2049) == data
+
+
+@pytest.mark.stock
+def test_a_buffer_in_more_pieces_than_the_far_initiator_takes(site, lio):
+    """The loopback fabric hands on a program's own pages, and FCoE takes 128 pieces."""
+    back, data = site.backs["fc"], pattern(200 * 512)
+    fd = os.open(lio.connect([back.unit], "loopback")[0].block, os.O_RDWR | os.O_DIRECT)
+    lio.callback(os.close, fd)
+    memory = memoryview(mmap.mmap(-1, 200 * KiB))
+    pieces = [memory[n * KiB:n * KiB + 512] for n in range(200)]
+    back.disk.poke(4096, data)
+    assert os.preadv(fd, pieces, 4096 * 512) == len(data) and b"".join(pieces) == data
+    assert os.pwritev(fd, pieces, 5000 * 512) == len(data) and back.disk.peek(5000, 200) == data
+
+
+@pytest.mark.stock
+@pytest.mark.parametrize("back", ["open-iscsi", "fc"])
+def test_an_underflow_shows_no_stale_memory(site, lio, back):
+    """The FCoE initiator reports no residual, so there the whole buffer comes back."""
+    far, (front,) = site.backs[back], lio.connect([site.backs[back].unit])
+    front.write(16, pattern(64 * KiB))
+    result = front.send(cdb.read(0, 1)._replace(length=64 * KiB))
+    assert result.check()[:512] == far.disk.peek(0, 1) and not any(result.data[512:])
+    assert result.residual == far.far.send(cdb.read(0, 1)._replace(length=64 * KiB)).residual
 
 
 @pytest.mark.stock

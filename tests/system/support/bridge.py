@@ -48,7 +48,7 @@ def mapping(controller, first=0):
     data = controller.do(report_mapping(first))
     forward, rest = take_table(data[11:])
     backward, rest = take_table(rest)
-    assert not rest
+    assert not any(rest)    # FCoE reports no residual
     return Mapping(data[0], data[4], data[8] << 8 | data[9], data[10] & 1, forward, backward)
 
 

@@ -302,6 +302,17 @@ static bool can_split(const struct ofl_task *task, u32 block_size)
 			      GENMASK_ULL(lba.size * BITS_PER_BYTE - 1, 0));
 }
 
+/* Not every initiator reports a residual, and what the far LU leaves unfilled then goes out. */
+static void clear_data_in(struct ofl_task *task, u32 block_size)
+{
+	const u32 uncleared = SCF_SCSI_DATA_CDB | SCF_PASSTHROUGH_SG_TO_MEM_NOALLOC;
+	struct se_cmd *cmd = task->cmd;
+
+	if (cmd->data_direction == DMA_FROM_DEVICE && (cmd->se_cmd_flags & uncleared) &&
+	    block_bytes(task, block_size) < task->length)
+		sg_zero_buffer(cmd->t_data_sg, cmd->t_data_nents, task->length, 0);
+}
+
 int ofl_bridge_forward(struct ofl_task *task)
 {
 	struct forward *forward = make_forward(task, task->cdb, false);
@@ -314,6 +325,7 @@ int ofl_bridge_forward(struct ofl_task *task)
 	forward->io.sg = cmd->t_data_sg;
 	forward->io.nents = cmd->t_data_nents;
 	forward->block_size = READ_ONCE(task->lu->dev.dev_attrib.block_size);
+	clear_data_in(task, forward->block_size);
 	piece = rounddown(ofl_bridge_piece(bridge_of(forward)), forward->block_size);
 	if (piece && task->length > piece && can_split(task, forward->block_size)) {
 		forward->piece = piece;

@@ -29,6 +29,7 @@ enum rule {
 };
 
 static int lock_blocks(struct ofl_task *task);
+static int lock_all(struct ofl_task *task);
 
 #define ROW(text, more_flags, allowed, ...) {						\
 	.name = text, .family = OFL_BRIDGE, .on = OFL_ON_BRIDGED, .access = allowed,	\
@@ -51,7 +52,8 @@ static const struct ofl_command rows[] = {
 			     .submit = ofl_bridge_forward),
 	[DIAGNOSE] =	ROW("SEND DIAGNOSTIC", OFL_WRITES, OFL_AS_WRITE, .states = OFL_IN_STANDBY,
 			    .submit = ofl_bridge_forward),
-	[WRITE_ANY] =	ROW("a write", OFL_WRITES, OFL_AS_WRITE, .submit = ofl_bridge_forward),
+	[WRITE_ANY] =	ROW("a write", OFL_WRITES, OFL_AS_WRITE, .prepare = lock_all,
+			    .submit = ofl_bridge_forward),
 };
 
 /* NEVER: it names ports, other LUs or an initiator, and the command table does not offer it. */
@@ -254,6 +256,13 @@ static int lock_blocks(struct ofl_task *task)
 	ofl_bridge_block_fields(task->cdb, &lba, &count);
 	task->lba = ofl_cdb_field(task->cdb, lba);
 	task->blocks = min(ofl_cdb_field(task->cdb, count), U64_MAX - task->lba);
+	return 0;
+}
+
+/* The same for a writer whose blocks we do not know. Such locks do not exclude each other. */
+static int lock_all(struct ofl_task *task)
+{
+	task->blocks = ofl_capacity(task->lu);
 	return 0;
 }
 
