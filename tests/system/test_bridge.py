@@ -53,6 +53,7 @@ def test_a_piece_that_fails_ends_the_command(shared):
     assert shared.one.outcome(cdb.read(15 * MiB // 512, 2 * MiB // 512)) == "5/21/00"
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("command", [
     cdb.test_unit_ready(), cdb.read(1 << 40, 1), cdb.read(0, 0),
     cdb.read(0, 1)._replace(length=999),
@@ -73,6 +74,7 @@ def test_good_with_no_data_keeps_the_connection(shared):
     assert (result.outcome, result.data, result.residual) == ("good", b"", 512)
 
 
+@pytest.mark.stock
 def test_inquiry_has_the_far_lu_and_our_port(shared):
     def of(device, association):
         return [d for d in device.designators() if d.association == association and d.type != 6]
@@ -95,6 +97,7 @@ def test_attributes_name_the_far_lu(shared):
         f"sas-0x{shared.far_port.name[4:]}-lun-0"]
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("command, outcome", [
     (cdb.report_luns(), "good"), (cdb.inquiry(), "good"), (cdb.inquiry(0x83), "good"),
     (cdb.report_aliases(), "good"), (cdb.change_aliases(cdb.removal(1)), "good"),
@@ -127,6 +130,7 @@ def test_vendor_commands_pass_only_where_allowed(shared):
     assert requests(shared.far) == before + 1
 
 
+@pytest.mark.stock
 def test_supported_opcodes_are_the_far_ones_and_ours(shared):
     data = shared.one.do(cdb.report_opcodes())
     codes = [(data[at], number(data, at + 2, 2)) for at in range(4, len(data), 8)]
@@ -305,6 +309,7 @@ def pages_of(data):
     return pages
 
 
+@pytest.mark.stock
 def test_protocol_specific_pages_are_taken_out(simulated):
     command = cdb.mode_sense(0x3F, 0xFF)
     direct, bridged = simulated.device.do(command), simulated.front.do(command)
@@ -317,6 +322,7 @@ def test_protocol_specific_pages_are_taken_out(simulated):
     assert simulated.front.do(temperature) == simulated.device.do(temperature)
 
 
+@pytest.mark.stock
 def test_no_command_is_sent_twice(simulated):
     """The disk driver would repeat each of these."""
     far, front = simulated.device, simulated.front

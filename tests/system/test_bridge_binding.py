@@ -26,6 +26,7 @@ def bound(unit):
     return wait_for(lambda: unit.get("far_address"), "the far LU")
 
 
+@pytest.mark.stock
 def test_bad_control_strings_are_refused_with_the_cause(lio, kernel_log):
     _, _, far = far_disk(lio)
     _, _, taken = far_disk(lio)
@@ -104,6 +105,7 @@ def test_commands_fail_while_the_far_lu_is_gone_and_work_on_its_return(lio):
     assert front.read(0, 8) == pattern(4096)
 
 
+@pytest.mark.stock
 def test_a_path_chooses_among_ways_to_one_lu(lio):
     disk, _, first = far_disk(lio)
     port = lio.export({3: disk}, "loopback")

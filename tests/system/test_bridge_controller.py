@@ -47,6 +47,7 @@ def site(lio):
                            others=port.login(OTHER)[CONTROLLER])
 
 
+@pytest.mark.stock
 def test_the_tables(site, lio):
     ours = site.ours
     assert ours.do(cdb.inquiry())[0] == 0x10 and ours.naa
@@ -75,6 +76,7 @@ def test_the_tables(site, lio):
     assert mapping(ours.nexus[9])[1:] == (cdb.FC, 0xBF01, 0, [], [])
 
 
+@pytest.mark.stock
 def test_an_initiator_with_no_mapping_learns_nothing_and_reaches_nothing(site, lio):
     name = "iqn.2003-01.org.example:outsider"
     site.port.allow(name, [0, CONTROLLER])
@@ -120,6 +122,7 @@ def test_a_wait_ends_on_each_change_that_its_caller_sees(site):
     assert bystander.wait().outcome == "good"
 
 
+@pytest.mark.stock
 def test_a_change_before_the_wait_is_not_missed(site):
     ours = site.ours
     before = mapping(ours)

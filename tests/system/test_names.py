@@ -56,6 +56,7 @@ def reads(receiver, name, lun=0):
     return receiver.unit.peek(0, 1) if outcome == "good" else outcome
 
 
+@pytest.mark.stock
 def test_portal_addresses(lio):
     """Only the exact one is how the caller came; the LU answers to each that exports it."""
     data = pattern(512)
@@ -83,6 +84,7 @@ def test_portal_addresses(lio):
                  1) == UNREACHABLE
 
 
+@pytest.mark.stock
 def test_sas_addresses(lio):
     near, far = (lio.disk(kind="file", data=pattern(512, seed)) for seed in range(2))
     near_port, far_port = lio.export([near], "loopback"), lio.export([far], "loopback")
@@ -110,6 +112,7 @@ def relative_port(device):
     return next(number(d.value, 2, 2) for d in device.designators() if d.type == 4)
 
 
+@pytest.mark.stock
 def test_page_88h_lists_the_ports_of_the_lu(lio):
     disk = lio.disk(kind="file")
     ports = lio.export([disk], tpgt=7), lio.export([disk], "loopback")

@@ -157,7 +157,8 @@ static int publish(struct ofl_bridge *bridge, struct ofl_far_lu *found)
 
 	if (arrives && lu->started) {
 		pr_notice("%s: the far LU is at %s\n", lu->name, found->address);
-		ofl_attention_post_all(lu, NULL, old ? OFL_UA_MEDIUM_CHANGED : OFL_UA_INQUIRY_CHANGED);
+		ofl_attention_post_all(lu, NULL,
+				       old ? OFL_UA_MEDIUM_CHANGED : OFL_UA_INQUIRY_CHANGED);
 	}
 	if (old)
 		kfree_rcu(old, rcu);

@@ -53,7 +53,8 @@ static bool is_intercepted(u8 opcode, u8 action)
 
 	ofl_for_each_command(command) {
 		if ((command->on & OFL_ON_BRIDGED) && command->usage[0] == opcode &&
-		    (!(command->flags & OFL_HAS_ACTION) || ofl_cdb_action(command->usage) == action))
+		    (!(command->flags & OFL_HAS_ACTION) ||
+		     ofl_cdb_action(command->usage) == action))
 			return true;
 	}
 	return false;

@@ -19,7 +19,8 @@ static const u8 far_bits[8] = { 0x00, 0xff, 0xff, 0x0f, 0xff, 0x80, 0x48, 0x02 }
 static bool is_hidden(u8 code)
 {
 	static const u8 hidden[] = {
-		OFL_VPD_DEVICE_ID, 0x85, OFL_VPD_PORTS, OFL_VPD_COPY, 0x90, 0x91, 0xb3, OFL_VPD_ROUTE,
+		OFL_VPD_DEVICE_ID, 0x85, OFL_VPD_PORTS, OFL_VPD_COPY, 0x90, 0x91, 0xb3,
+		OFL_VPD_ROUTE,
 	};
 
 	return memchr(hidden, code, sizeof(hidden));
@@ -55,7 +56,8 @@ static size_t build_supported(struct ofl_task *task, const struct ofl_far_lu *kn
 		__set_bit(page[at], ours);
 	__set_bit(OFL_VPD_ROUTE, ours);
 	for (code = 0, size = 4; code <= U8_MAX; code++) {
-		if (test_bit(code, ours) || (known && test_bit(code, known->pages) && !is_hidden(code)))
+		if (test_bit(code, ours) ||
+		    (known && test_bit(code, known->pages) && !is_hidden(code)))
 			page[size++] = code;
 	}
 	put_unaligned_be16(size - 4, &page[2]);
@@ -127,7 +129,8 @@ static int ask_page(struct ofl_task *task)
 {
 	u8 cdb[6] = { INQUIRY, CDB_EVPD, task->cdb[2] };
 	struct ofl_question question = {
-		.cdb = cdb, .size = max_t(u32, task->length, BLOCK_LIMITS_SIZE), .answer = answer_page,
+		.cdb = cdb, .size = max_t(u32, task->length, BLOCK_LIMITS_SIZE),
+		.answer = answer_page,
 	};
 
 	put_unaligned_be16(question.size, &cdb[3]);

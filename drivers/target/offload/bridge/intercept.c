@@ -188,8 +188,11 @@ static int answer_all_opcodes(struct ofl_task *task, u8 *data, size_t size)
 
 	size = min_t(u64, size, 4ULL + get_unaligned_be32(data));
 	for (at = 4; at + OPCODE_DESCRIPTOR <= size; at += each) {
-		each = OPCODE_DESCRIPTOR + (data[at + 5] & OPCODE_HAS_TIMEOUTS ? TIMEOUTS_DESCRIPTOR : 0);
-		if (at + each > size || !is_passed(task->lu, data[at], get_unaligned_be16(&data[at + 2])))
+		each = OPCODE_DESCRIPTOR;
+		if (data[at + 5] & OPCODE_HAS_TIMEOUTS)
+			each += TIMEOUTS_DESCRIPTOR;
+		if (at + each > size ||
+		    !is_passed(task->lu, data[at], get_unaligned_be16(&data[at + 2])))
 			continue;
 		memmove(&data[kept], &data[at], each);
 		kept += each;

@@ -253,7 +253,8 @@ void ofl_bridge_measure(struct ofl_bridge *bridge)
 	struct probe probe = { .bridge = bridge };
 	struct ofl_lu *lu = bridge->lu;
 
-	WRITE_ONCE(lu->dev.dev_attrib.hw_max_sectors, ofl_bridge_piece(bridge) / ofl_block_size(lu));
+	WRITE_ONCE(lu->dev.dev_attrib.hw_max_sectors,
+		   ofl_bridge_piece(bridge) / ofl_block_size(lu));
 	if (!ofl_is_disk_type(lu->device_type))
 		return;
 	probe.data = kmalloc(SZ_4K, GFP_KERNEL);

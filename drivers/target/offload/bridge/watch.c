@@ -103,7 +103,8 @@ static u64 digest_mappings(struct ofl_task *task)
 		bridge = bridge_behind(mapping, &protocol);
 		if (!bridge || protocol != shown)
 			continue;
-		digest += siphash_4u64(mapping->mapped_lun, mapping->creation_time, state_of(bridge),
+		digest += siphash_4u64(mapping->mapped_lun, mapping->creation_time,
+				       state_of(bridge),
 				       bridge->id + (protocol == OFL_PROTO_FC ?
 						     ofl_bridge_n_port_id(bridge) : 0), &key);
 	}

@@ -109,7 +109,8 @@ int ofl_xor_check_enabled(const struct ofl_lu *lu, struct ofl_error *err)
 static u32 most_blocks(const struct ofl_lu *lu, enum ofl_xor_op op)
 {
 	if (op == OFL_REGENERATE)
-		return min(READ_ONCE(ofl_xor_lu(lu)->max_regenerate), ceiling(lu, MAX_REGENERATE_AT));
+		return min(READ_ONCE(ofl_xor_lu(lu)->max_regenerate),
+			   ceiling(lu, MAX_REGENERATE_AT));
 	return op == OFL_REBUILD ? U32_MAX : ofl_xor_max_write(lu);
 }
 
