@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from support import KiB, MiB, cdb, copies, iscsi
+from support import KiB, MiB, cdb, copies, iscsi, system
 from support.copies import HOLD, between, failure
 from support.system import pattern, wait_for
 
@@ -219,6 +219,24 @@ def test_immed_is_refused_where_logout_would_not_wait(lio):
                                "loopback")
     result = disk.send(copies.in_background(source, disk, 8))
     assert (result.outcome, result.field, disk.unit.peek(0, 8)) == ("5/26/00", 15, bytes(4096))
+
+
+def test_immed_is_refused_with_connection_recovery(lio):
+    target = lio.export([lio.disk(kind="file", data=DATA), lio.disk(kind="file")])
+    system.write(f"{target.path}/param/ErrorRecoveryLevel", 2)
+    session = target.login(ErrorRecoveryLevel=2)
+    result = session[1].send(copies.in_background(session[0], session[1], 8))
+    assert (result.outcome, result.field) == ("5/26/00", 15)
+
+
+def test_a_source_that_reads_nothing_leaks_no_earlier_copy(lio):
+    null = lio.storage("rd_mcp", "rd_pages=64,rd_nullio=1")
+    system.write(f"{null.path}/wwn/vpd_unit_serial", "1234")
+    source, disk, empty = lio.connect([lio.disk(kind="file", data=DATA), lio.disk(kind="file"),
+                                       null])
+    for each in (source, empty):
+        disk.do(cdb.copy(cdb.cscd_of(each), cdb.cscd_of(disk), 64))
+    assert disk.unit.peek(0, 64) == bytes(64 * 512)
 
 
 @pytest.mark.stock

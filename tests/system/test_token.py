@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from support import KiB, MiB, cdb, copies
+from support import KiB, MiB, cdb, copies, iscsi
 from support.copies import ZERO_TOKEN, make_token, populate_token, write_using_token
 from support.scsi import number
 from support.system import pattern, wait_for
@@ -46,6 +46,17 @@ def test_a_token_gathers_ranges_and_a_write_scatters_them(disks):
     assert copies.status(destination, 2, 7)[:5] == (0x11, copies.GOOD, "good", 0xF1, 10)
     data = DATA[102 * 512:108 * 512] + DATA[10 * 512:14 * 512]
     assert destination.unit.peek(0, 24) == data[1536:] + bytes(13 * 512) + data[:1536] + bytes(512)
+
+
+def test_a_new_block_size_revokes_a_token(target, disks):
+    source, destination = disks
+    token = make_token(source, (8, 8))
+    target.remove_lun(0)
+    source.unit.set(block_size=4096)
+    target.add_lun(0, source.unit)
+    target.allow(iscsi.INITIATOR, [0])
+    destination.attentions()
+    assert use(destination, token) == REVOKED
 
 
 def test_a_short_token_writes_what_it_has(disks):

@@ -30,7 +30,8 @@ static u32 sense_code(const struct ofl_far_io *io)
 	if (io->status != SAM_STAT_CHECK_CONDITION)
 		return 0;
 	ofl_sense_read(&sense, io->sense, sizeof(io->sense));
-	return sense.code;
+	/* A deferred error says nothing of this command, but that it did not run. */
+	return sense.deferred ? OFL_ABORTED : sense.code;
 }
 
 u32 ofl_far_io_attention(const struct ofl_far_io *io)

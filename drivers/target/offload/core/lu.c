@@ -184,6 +184,11 @@ static void announce_abort(struct ofl_lu *lu, struct se_cmd *cmd)
 	mutex_unlock(&lu->nexus_lock);
 }
 
+static bool is_inner(const struct ofl_task *task, void *unused)
+{
+	return task->inner;
+}
+
 static void ofl_tmr_notify(struct se_device *dev, enum tcm_tmreq_table type,
 			   struct list_head *aborted)
 {
@@ -195,6 +200,9 @@ static void ofl_tmr_notify(struct se_device *dev, enum tcm_tmreq_table type,
 		return;
 	}
 	ofl_lu_abort_tasks(lu, false);
+	/* A lease has no command here for the core to wait for, and must not outlast a fence. */
+	if (type == TMR_LUN_RESET_PRO)
+		ofl_lu_drain(lu, is_inner, NULL);
 	if (type == TMR_ABORT_TASK) {
 		list_for_each_entry(cmd, aborted, state_list)
 			announce_abort(lu, cmd);

@@ -51,13 +51,16 @@ static sense_reason_t refuse(struct se_cmd *cmd, sense_reason_t reason, u32 code
 	struct ofl_lu *lu = ofl_lu_of(cmd->se_dev);
 	struct ofl_error err = { .code = code, .why = why };
 	struct ofl_nexus *nexus;
+	unsigned long flags;
 
-	if (command->family == OFL_GENERAL || ofl_nexus_add(lu, cmd->se_sess, GFP_NOIO))
+	/* The loopback fabric parses where it may not sleep. */
+	if (command->family == OFL_GENERAL ||
+	    ofl_nexus_add(lu, cmd->se_sess, GFP_NOWAIT | __GFP_NOWARN))
 		return reason;
-	spin_lock_irq(&lu->lock);
+	spin_lock_irqsave(&lu->lock, flags);
 	nexus = ofl_nexus_find(lu, cmd->se_sess);
 	ofl_count_command(lu, command, 0, true);
-	spin_unlock_irq(&lu->lock);
+	spin_unlock_irqrestore(&lu->lock, flags);
 	ofl_record_refusal(lu, nexus->initiator, cmd->t_task_cdb[0],
 			   command->flags & OFL_HAS_ACTION ? ofl_cdb_action(cmd->t_task_cdb) : 0,
 			   &err, NULL, true);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A task's way from its se_cmd to its handler. */
+#include <target/iscsi/iscsi_target_core.h>
 #include <trace/events/offload.h>
 
 #include "core/queue.h"
@@ -242,11 +243,19 @@ int ofl_task_run_core(struct ofl_task *task, sense_reason_t (*handler)(struct se
 
 bool ofl_task_can_detach(const struct ofl_task *task)
 {
-	static const char * const waiting[] = { "iSCSI", "srpt", "fc", "qla2xxx" };
+	static const char * const waiting[] = { "srpt", "fc", "qla2xxx" };
 	const struct se_cmd *cmd = task->cmd;
+	const char *fabric = cmd->se_tfo->fabric_name;
 
-	return cmd->cmd_cnt && match_string(waiting, ARRAY_SIZE(waiting),
-					    cmd->se_tfo->fabric_name) >= 0;
+	if (!cmd->cmd_cnt)
+		return false;
+	/* Connection recovery frees a connection's counter without waiting for it. */
+	if (!strcmp(fabric, "iSCSI")) {
+		const struct iscsit_session *session = cmd->se_sess->fabric_sess_ptr;
+
+		return session->sess_ops->ErrorRecoveryLevel < 2;
+	}
+	return match_string(waiting, ARRAY_SIZE(waiting), fabric) >= 0;
 }
 
 void ofl_task_detach(struct ofl_task *task)

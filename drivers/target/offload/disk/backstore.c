@@ -221,6 +221,8 @@ static int change_block_size(struct ofl_lu *lu, u32 size)
 	if (size < lu->medium.min_block_size || !IS_ALIGNED(lu->medium.wanted_size, size) ||
 	    size > lu->medium.size)
 		return ofl_lu_refuse(lu, -EINVAL, "block_size %u does not fit the medium", size);
+	/* No token may outlive the meaning of its LBAs. */
+	ofl_families_call(writing, lu, 0, ofl_capacity(lu));
 	set_block_size(lu, size);
 	return 0;
 }

@@ -49,6 +49,19 @@ static u32 sense_code(const struct ofl_request *request)
 	return sense.code;
 }
 
+/* A deferred error means that the command did not run, and with sense no data need have come. */
+static bool has_succeeded(const struct se_cmd *cmd)
+{
+	struct ofl_sense sense;
+
+	if (cmd->scsi_status != SAM_STAT_CHECK_CONDITION)
+		return cmd->scsi_status == SAM_STAT_GOOD;
+	ofl_sense_read(&sense, cmd->sense_buffer, TRANSPORT_SENSE_BUFFER);
+	return OFL_SENSE_KEY(sense.code) == RECOVERED_ERROR && !sense.deferred &&
+	       (cmd->data_direction != DMA_FROM_DEVICE ||
+		(cmd->se_cmd_flags & SCF_TREAT_READ_AS_NORMAL));
+}
+
 static int inner_check_stop_free(struct se_cmd *cmd)
 {
 	struct ofl_request *request = inner_of(cmd)->request;
@@ -56,8 +69,7 @@ static int inner_check_stop_free(struct se_cmd *cmd)
 	request->status = cmd->scsi_status;
 	request->residual = cmd->se_cmd_flags & SCF_UNDERFLOW_BIT ? cmd->residual_count : 0;
 	memcpy(request->sense, inner_of(cmd)->sense, sizeof(request->sense));
-	end_request(request, request->status == SAM_STAT_GOOD ||
-			     OFL_SENSE_KEY(sense_code(request)) == RECOVERED_ERROR ? 0 : -EIO);
+	end_request(request, has_succeeded(cmd) ? 0 : -EIO);
 	return transport_generic_free_cmd(cmd, 0);
 }
 
@@ -140,6 +152,9 @@ static void submit(struct inner_cmd *inner)
 	if (buffer) {
 		cmd->t_data_sg = buffer->sg;
 		cmd->t_data_nents = buffer->nents;
+		/* With rd_nullio it reads nothing, and the pages may hold another copy's data. */
+		if (!inner->request->write && !strcmp(cmd->se_dev->transport->name, "rd_mcp"))
+			sg_zero_buffer(buffer->sg, buffer->nents, buffer->size, 0);
 	}
 	reason = target_cmd_parse_cdb(cmd);
 	if (!reason) {
