@@ -6,6 +6,7 @@ import os
 import sys
 
 import report
+import rows_alua
 import rows_copy
 import rows_growth
 import rows_io
@@ -15,7 +16,8 @@ from measure import Bench
 from support import system
 from support.lio import Lio
 
-GROUPS = [*rows_io.GROUPS, *rows_copy.GROUPS, *rows_raid.GROUPS, *rows_growth.GROUPS]
+GROUPS = [*rows_io.GROUPS, *rows_copy.GROUPS, *rows_raid.GROUPS, *rows_growth.GROUPS,
+          *rows_alua.GROUPS]
 
 
 def main():

@@ -67,6 +67,6 @@ class Bench:
                   f"and {statistics.median(theirs):.0f} {unit})")
 
     def count(self, what, value):
-        """A figure that does not depend on the speed of the machine."""
+        """A figure that is no ratio."""
         self.counts[what] = value
         print(f"{what}: {value}")
