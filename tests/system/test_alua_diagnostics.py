@@ -86,10 +86,11 @@ def test_each_nexus_has_its_own_echo_buffer(pair):
 
 
 @pytest.mark.stock
-def test_sg3_utils(lio):
+def test_sg3_utils(lio, tmp_path):
     (disk,) = lio.connect([lio.disk(kind="file")], "loopback")
     assert "0x30" in run("sg_logs", "--all", disk.sg)
     run("sg_logs", "--reset", disk.sg)
     assert "returned GOOD" in run("sg_senddiag", "--test", disk.sg)
-    run("sg_write_buffer", "--mode=echo", "--in=-", "--length=4", disk.sg, input="ping")
+    (tmp_path / "data").write_bytes(b"ping")
+    run("sg_write_buffer", "--mode=echo", f"--in={tmp_path}/data", "--length=4", disk.sg)
     assert disk.do(read_echo()) == b"ping"

@@ -3,6 +3,7 @@
 
 import contextlib
 import statistics
+import time
 
 import pytest
 
@@ -36,8 +37,14 @@ class Rig:
             write(f"{self.unit.path}/alua/{group}/alua_access_type", access_type)
 
     def explicit(self, old, new):
-        self.map.switch_to(self.disks[new])
-        wait_for(lambda: self.active() == new, "the initiator's SET TARGET PORT GROUPS")
+        def switched():
+            # multipathd reloads the map after each change, and a reload forgets the request.
+            if self.active() == old:
+                self.map.switch_to(self.disks[new])
+                time.sleep(0.1)
+            return self.active() == new
+
+        wait_for(switched, "the initiator's SET TARGET PORT GROUPS")
         assert "Explicit" in read(f"{self.unit.path}/alua/{'ab'[new]}/alua_access_status")
 
     def implicit(self, old, new):
@@ -51,7 +58,7 @@ class Rig:
 
     def fail_over(self, how, count):
         pauses = []
-        for _ in range(count):
+        for number in range(1, count + 1):
             wait_for(self.map.is_whole, "all paths")
             self.writer.advance()
             old = self.active()
@@ -59,6 +66,8 @@ class Rig:
             # The old group is in standby, so these writes went through the new one.
             pauses.append(self.writer.advance())
             assert self.active() == 1 - old
+            if number % 10 == 0:
+                print(f"{how.__name__} {number}")
         if how != self.cut:
             print(f"{count} {how.__name__} failovers: the pause has median "
                   f"{statistics.median(pauses):.2f} s, maximum {max(pauses):.2f} s")
@@ -77,11 +86,12 @@ def full(request):
 @pytest.mark.timeout(3600)
 def test_iscsi(lio, tmp_path, full):
     rig = Rig(lio, ["iscsi", "iscsi"], tmp_path / "state")
-    rig.fail_over(rig.explicit, 100 if full else 2)
-    rig.fail_over(rig.cut, 10 if full else 1)
     # Or the initiator could answer a change with one of its own.
     rig.allow(1)
     rig.fail_over(rig.implicit, 100 if full else 2)
+    rig.allow(3)
+    rig.fail_over(rig.cut, 10 if full else 1)
+    rig.fail_over(rig.explicit, 100 if full else 2)
     rig.check()
 
 

@@ -102,8 +102,8 @@ class Fio:
         self.process = subprocess.Popen(
             ["fio", "--name=verify", f"--filename={path}", f"--offset={offset}", f"--size={size}",
              "--direct=1", "--ioengine=libaio", "--iodepth=4", "--rw=randwrite", "--bs=4k",
-             "--verify=crc32c", "--verify_backlog=32", "--verify_fatal=1", "--verify_state_save=0",
-             "--randrepeat=0", "--loops=1000000", "--rate_iops=100", "--thread", "--eta=never",
+             "--verify=crc32c", "--verify_backlog=16", "--verify_fatal=1", "--verify_state_save=0",
+             "--randrepeat=0", "--loops=1000000", "--rate_iops=25", "--thread", "--eta=never",
              "--output-format=json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         wait_for(lambda: self.process.poll() is not None or self.has_opened(path), "fio")
 
