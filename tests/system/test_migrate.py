@@ -104,3 +104,10 @@ def test_dry_run_refusal_and_roll_back(lio, exported):
     assert done.returncode == 1 and "cannot create offload/disk" in done.stderr
     assert "is back as it was" in done.stderr, done.stderr
     assert view(ports) == before and not glob.glob(f"{targetcli.CONFIGFS}/core/offload_*")
+
+
+@pytest.mark.long
+def test_an_lu_of_two_hosts_stays(lio):
+    lio.disk(kind="file", control="size=4M,local_group=1", name="disk")
+    done = attempt("offload-migrate", "disk", "--to", "stock")
+    assert done.returncode == 1 and "two hosts serve" in done.stderr

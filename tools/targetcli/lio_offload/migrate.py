@@ -180,6 +180,9 @@ def migrate(lib: Any, wanted: str, plugin: str, dry_run: bool) -> bool:
     if plugin == so.plugin or (plugin == "stock" and so.plugin != "offload"):
         print(f"/backstores/{so.plugin}/{so.name} is there already.")
         return False
+    if so.plugin == "offload" and so.local_group:
+        raise Refusal(f"two hosts serve /backstores/offload/{so.name}, and a stock object would "
+                      "be active without their cluster's consent")
     dev = so.attribute("medium_path") if so.plugin == "offload" else so.udev_path
     if not os.path.isabs(dev) or not os.path.exists(dev):
         raise Refusal(f"/backstores/{so.plugin}/{so.name} was made on {dev!r}, "
