@@ -108,7 +108,11 @@ class Fio:
         wait_for(lambda: self.process.poll() is not None or self.has_opened(path), "fio")
 
     def has_opened(self, path):
-        return path in map(os.path.realpath, glob.glob(f"/proc/{self.process.pid}/fd/*"))
+        for link in glob.glob(f"/proc/{self.process.pid}/fd/*"):
+            with contextlib.suppress(FileNotFoundError):
+                if os.readlink(link) == path:
+                    return True
+        return False
 
     def finish(self):
         """Returns how many blocks it verified."""
