@@ -139,7 +139,8 @@ def test_tracepoints_mark_the_start_and_end_of_each_family(lio, target):
     disk = target.login()[0]
     commands = [("disk", cdb.read(0, 1)), ("alias", cdb.report_aliases()),
                 ("copy", cdb.copy(cdb.cscd_alias(7, 0), cdb.cscd_of(disk), 1)),
-                ("xor", cdb.xpwrite(0, bytes(512))), ("general", cdb.report_opcodes())]
+                ("xor", cdb.xpwrite(0, bytes(512))), ("alua", cdb.report_port_groups()),
+                ("general", cdb.report_opcodes())]
     write(f"{TRACING}/trace", "")
     write(f"{TRACING}/events/offload/enable", 1)
     lio.callback(write, f"{TRACING}/events/offload/enable", 0)

@@ -4,6 +4,7 @@ A small iSCSI initiator (RFC 7143), for what the kernel's cannot do: any name an
 CDBs, task attributes, task management and a cut connection. One thread uses a session at a time.
 """
 
+import contextlib
 import itertools
 import select
 import socket
@@ -21,10 +22,11 @@ ABORT_TASK, ABORT_TASK_SET, CLEAR_TASK_SET, LU_RESET, WARM_RESET = 1, 2, 4, 5, 6
 NOP_OUT, COMMAND, MANAGE, LOGIN, DATA_OUT, LOGOUT = 0x00, 0x01, 0x02, 0x03, 0x05, 0x06
 NOP_IN, RESPONSE, DATA_IN, R2T, ASYNC, REJECT = 0x20, 0x21, 0x25, 0x31, 0x32, 0x3F
 IMMEDIATE, FINAL, NO_TAG = 0x40, 0x80, 0xFFFFFFFF
+# With no time to retain, a timer of stock LIO fires at a reinstatement and lockdep objects to it.
 KEYS = {"SessionType": "Normal", "HeaderDigest": "None", "DataDigest": "None",
         "ErrorRecoveryLevel": 0, "InitialR2T": "Yes", "ImmediateData": "Yes",
         "MaxRecvDataSegmentLength": 262144, "MaxBurstLength": 262144, "FirstBurstLength": 65536,
-        "DefaultTime2Wait": 0, "DefaultTime2Retain": 0, "MaxOutstandingR2T": 1,
+        "DefaultTime2Wait": 0, "DefaultTime2Retain": 20, "MaxOutstandingR2T": 1,
         "MaxConnections": 1, "DataPDUInOrder": "Yes", "DataSequenceInOrder": "Yes",
         "IFMarker": "No", "OFMarker": "No"}
 isids = itertools.count(1)
@@ -209,6 +211,15 @@ class Session:
         task = Task(self)
         self.put(LOGOUT | IMMEDIATE, FINAL, b"", task.tag, 0)
         assert task.wait() == 0
+        self.close()
+
+    def leave(self):
+        """Log out if the session is idle, because LIO takes two seconds over a cut connection."""
+        if not self.tasks:
+            with contextlib.suppress(OSError):
+                task = Task(self)
+                self.put(LOGOUT | IMMEDIATE, FINAL, b"", task.tag, 0)
+                task.done(2)
         self.close()
 
     def close(self):

@@ -114,3 +114,5 @@ class Host:
         logout, self.logout = self.logout, None
         if logout:
             logout()
+
+    leave = close

@@ -82,7 +82,7 @@ class Target:
 
     def empty(self):
         while self.nexuses:
-            self.nexuses.pop().close()
+            self.nexuses.pop().leave()
         for lun in list(self.luns):
             self.remove_lun(lun)
 
