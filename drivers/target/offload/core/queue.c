@@ -137,6 +137,16 @@ int ofl_queue_lock(struct ofl_task *task)
 	return ret;
 }
 
+bool ofl_queue_try_lock(struct ofl_task *task)
+{
+	bool granted;
+
+	spin_lock_irq(&task->lu->lock);
+	granted = insert_range(task, task, task->lba, task->blocks, task->command->flags);
+	spin_unlock_irq(&task->lu->lock);
+	return granted;
+}
+
 static bool is_granted(struct ofl_task *task)
 {
 	bool granted;

@@ -13,6 +13,9 @@
 int ofl_queue_enter(struct ofl_task *task);
 int ofl_queue_lock(struct ofl_task *task);
 
+/* Lock the task's blocks if that takes no waiting. If not, the task must leave. */
+bool ofl_queue_try_lock(struct ofl_task *task);
+
 /* Stop delaying other tasks, and forget the se_cmd. */
 void ofl_queue_to_background(struct ofl_task *task);
 

@@ -299,20 +299,49 @@ static int admit_lease(struct ofl_task *lease, struct ofl_task *parent, u64 lba,
 	       ofl_gate_check(&lease->caller, lease->command, &parent->err);
 }
 
-struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_caller *caller,
-				   u8 opcode, u64 lba, u64 blocks)
+static struct ofl_task *make_lease(const struct ofl_task *parent, const struct ofl_caller *caller,
+				   u8 opcode)
 {
 	const u8 cdb[16] = { opcode };
 	struct ofl_task *lease = make_task(caller, ofl_command_find(NULL, cdb));
-	int ret;
 
 	if (!lease)
-		return ERR_PTR(-ENOMEM);
+		return NULL;
 	pin(lease);
 	lease->inner = true;
 	lease->opcode = cdb[0];
 	lease->tag = parent->tag;
 	trace_offload_cmd_start(lease, false);
+	return lease;
+}
+
+struct ofl_task *ofl_task_try_lease(const struct ofl_task *parent, const struct ofl_caller *caller,
+				    bool write, u64 lba, u64 blocks)
+{
+	struct ofl_task *lease = make_lease(parent, caller, write ? WRITE_16 : READ_16);
+
+	if (!lease)
+		return NULL;
+	lease->lba = lba;
+	lease->blocks = blocks;
+	if (ofl_queue_enter(lease) || ofl_task_check(lease) || check_blocks(lease) ||
+	    (write && !ofl_queue_try_lock(lease))) {
+		ofl_task_retire(lease, false);
+		return NULL;
+	}
+	if (write)
+		ofl_families_call(writing, lease->lu, lba, blocks);
+	return lease;
+}
+
+struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_caller *caller,
+				   u8 opcode, u64 lba, u64 blocks)
+{
+	struct ofl_task *lease = make_lease(parent, caller, opcode);
+	int ret;
+
+	if (!lease)
+		return ERR_PTR(-ENOMEM);
 	ret = ofl_queue_enter(lease) ?: admit_lease(lease, parent, lba, blocks);
 	if (ret) {
 		ofl_task_retire(lease, true);

@@ -27,6 +27,8 @@
 /* Nothing tells a backstore of a dropped connection or a removed LUN, so waiters look. */
 #define OFL_POLL_JIFFIES	(HZ / 20)
 
+struct ofl_request;
+
 struct ofl_task {
 	/* Constant. */
 	struct ofl_lu *lu;
@@ -53,6 +55,7 @@ struct ofl_task {
 	struct ofl_sense_extra extra;
 	u8 far_sense[OFL_SENSE_MAX];
 	struct ofl_io io;
+	struct ofl_request *request;	/* that a lease serves */
 	struct work_struct work;
 	wait_queue_head_t wait;
 	bool pinned;
@@ -134,6 +137,10 @@ struct ofl_task *ofl_task_lease(struct ofl_task *parent, const struct ofl_caller
 /* The same for a disk's command with @opcode, in whose family the lease's bytes are counted. */
 struct ofl_task *ofl_task_lease_as(struct ofl_task *parent, const struct ofl_caller *caller,
 				   u8 opcode, u64 lba, u64 blocks);
+
+/* A lease for a READ or a WRITE if it can be had at once, or else NULL. Any thread may ask. */
+struct ofl_task *ofl_task_try_lease(const struct ofl_task *parent, const struct ofl_caller *caller,
+				    bool write, u64 lba, u64 blocks);
 
 /*
  * Wait for the tasks that have had their turn and that @match, which runs under lu->lock. Later

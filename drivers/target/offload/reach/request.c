@@ -195,6 +195,64 @@ static int send(struct ofl_request *request, const struct ofl_caller *caller)
 	return 0;
 }
 
+static void direct_done(struct ofl_io *io, int error)
+{
+	struct ofl_task *lease = container_of(io, struct ofl_task, io);
+	int ret = ofl_task_medium_error(lease, error, io->write, lease->lba);
+	struct ofl_request *request = lease->request;
+	size_t size;
+
+	request->status = ofl_task_status(lease, ret, request->sense, &size);
+	lease->bytes = ret ? 0 : io->size;
+	ofl_task_finish(lease, ret);
+	end_request(request, ret ? -EIO : 0);
+}
+
+static bool is_plain_transfer(const struct ofl_request *request, const struct ofl_caller *caller)
+{
+	int state = ofl_access_state(caller);
+
+	return request->end->kind == OFL_ON_DISK &&
+	       (state == OFL_STATE_OPTIMIZED || state == OFL_STATE_NON_OPTIMIZED) &&
+	       (request->cdb[0] == WRITE_16 || (request->cdb[0] == READ_16 && !request->cdb[1]));
+}
+
+/*
+ * The target core ends each command in a worker, which costs a medium in memory more than the
+ * transfer does. So a plain transfer on one of our disks, where all checks are ours anyway, runs
+ * under a lease. Whatever would have to wait or be refused goes the long way.
+ */
+static bool send_direct(struct ofl_request *request, const struct ofl_caller *caller)
+{
+	struct ofl_buffer *buffer = request->buffer;
+	struct ofl_task *lease;
+
+	if (!is_plain_transfer(request, caller))
+		return false;
+	lease = ofl_task_try_lease(request->task, caller, request->write,
+				   get_unaligned_be64(&request->cdb[2]),
+				   buffer->size / request->end->block_size);
+	if (!lease)
+		return false;
+	if (ofl_reset_count(caller->dev) != request->end->resets) {
+		ofl_task_retire(lease, false);
+		return false;
+	}
+	lease->request = request;
+	lease->io = (struct ofl_io){
+		.medium = &lease->lu->medium,
+		.write = request->write,
+		.fua = request->write && (request->cdb[1] || ofl_writes_through(lease->lu)),
+		.pos = ofl_blocks_to_bytes(lease->lu, lease->lba),
+		.size = buffer->size,
+		.sg = buffer->sg,
+		.nents = buffer->nents,
+		.done = direct_done,
+	};
+	ofl_medium_submit(&lease->io);
+	return true;
+}
+
 /* The core would refuse it too, but with a line in the log each time. */
 static int refuse_write(struct ofl_request *request)
 {
@@ -227,8 +285,10 @@ void ofl_request_start(struct ofl_request *request)
 	request->residual = 0;
 	ret = ofl_end_get(request->task, request->end, &caller);
 	if (!ret) {
-		ret = request->write && request->buffer && is_read_only(&caller) ?
-		      refuse_write(request) : send(request, &caller);
+		if (request->write && request->buffer && is_read_only(&caller))
+			ret = refuse_write(request);
+		else if (!send_direct(request, &caller))
+			ret = send(request, &caller);
 		ofl_end_put(&caller);
 	}
 	if (ret)
