@@ -34,6 +34,7 @@ def names(devices):
     return [cdb.cscd_of(device) for device in devices]
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("kinds", [("block", "file"), ("file", "block"), ("iblock", "fileio"),
                                    ("fileio", "iblock")], ids="-".join)
 def test_copies_between_any_ends_with_neither_the_receiver(lio, kinds):
@@ -84,6 +85,7 @@ def test_nothing_to_do_is_good(ends):
     assert ends[1].unit.peek(0, 1) == b"\xff" * 512
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("source_lba, destination_lba", [(0, 1), (1, 0), (5, 2500), (2500, 5)])
 def test_an_overlap_is_a_memmove_under_two_names(lio, source_lba, destination_lba):
     unit = lio.disk(kind="file", data=DATA, copy_total_bytes=MiB)
@@ -97,6 +99,7 @@ def test_an_overlap_is_a_memmove_under_two_names(lio, source_lba, destination_lb
     assert unit.peek() == expected
 
 
+@pytest.mark.stock
 def test_segments_run_as_if_in_order_on_a_slow_medium(lio):
     medium = lio.faulty()
     (disk,) = lio.connect([lio.disk(medium=medium, data=DATA)])
@@ -193,6 +196,7 @@ def test_a_medium_error_is_forwarded_with_the_residual(lio, side):
     assert good.outcome(cdb.receive_copy_results(4, 7)) == "5/24/00"
 
 
+@pytest.mark.stock
 def test_the_residual_is_valid_if_any_block_was_written(lio):
     medium = lio.faulty()
     source, disk = lio.connect([lio.disk(kind="file", data=DATA), lio.disk(medium=medium)])

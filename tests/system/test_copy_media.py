@@ -22,6 +22,7 @@ def sparse(unit):
     return unit
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("source_kind, destination_kind",
                          [("file", "file"), ("iblock", "file"), ("block", "block")])
 def test_holes_stay_holes_and_replace_old_data(lio, source_kind, destination_kind):
@@ -32,6 +33,7 @@ def test_holes_stay_holes_and_replace_old_data(lio, source_kind, destination_kin
     assert destination.unit.peek() == source.unit.peek()
 
 
+@pytest.mark.stock
 @pytest.mark.parametrize("attributes, allocated", [({"emulate_tpws": 0}, 4 * MiB),
                                                    ({"max_write_same_len": 128}, 80 * KiB)])
 def test_zeroes_follow_the_destinations_attributes(lio, attributes, allocated):
