@@ -76,10 +76,9 @@ def test_the_shapes_of_esxi(lio, segments):
     source, destination = lio.connect([lio.disk(8 * MiB, kind="file", data=DATA + DATA[::-1]),
                                        lio.disk(48 * MiB, kind="file")])
     cscds = [cdb.cscd_of(source), cdb.cscd_of(destination)]
-    tasks = [source.start(cdb.extended_copy(
-        cscds, [cdb.segment(0, 1, 8192, n % 2 * 8192, n * 8192)
-                for n in range(first, first + segments)]))
-        for first in range(0, 3 * segments, segments)]
+    moves = [cdb.segment(0, 1, 8192, n % 2 * 8192, n * 8192) for n in range(3 * segments)]
+    tasks = [source.start(cdb.extended_copy(cscds, moves[first:first + segments]))
+             for first in range(0, len(moves), segments)]
     assert {task.wait().outcome for task in tasks} == {"good"}
     for n in range(3 * segments):
         assert destination.unit.peek(n * 8192, 8192) == source.unit.peek(n % 2 * 8192, 8192)

@@ -7,7 +7,7 @@ import pytest
 
 from support import KiB, MiB, cdb, copies, iscsi, system
 from support.copies import HOLD, between, failure
-from support.system import pattern, wait_for
+from support.system import pattern, wait_for, write
 
 SIZE = MiB
 BLOCKS = SIZE // 512
@@ -54,8 +54,7 @@ class Stage:
         self.target.join(lun, "away")
 
     def protect(self, lun):
-        with open(f"{self.target.path}/acls/{iscsi.INITIATOR}/lun_{lun}/write_protect", "w") as file:
-            file.write("1")
+        write(f"{self.target.path}/acls/{iscsi.INITIATOR}/lun_{lun}/write_protect", 1)
 
     def unmap(self, lun):
         self.target.unmap(iscsi.INITIATOR, lun)
@@ -249,7 +248,7 @@ def test_the_advertised_number_of_copies_can_run(lio):
         manager.do(copies.in_background(stage.source, stage.destination, 16, list_id))
     assert manager.outcome(stage.command) == "5/55/03"
     stage.hurry()
-    assert {copies.final_status(manager, list_id).state for list_id in range(limit)} == {copies.GOOD}
+    assert {copies.final_status(manager, n).state for n in range(limit)} == {copies.GOOD}
 
 
 @pytest.mark.parametrize("attribute", [iscsi.SIMPLE, iscsi.ORDERED], ids=["simple", "ordered"])
