@@ -4,6 +4,7 @@
 import argparse
 import os
 import sys
+import traceback
 
 import report
 import rows_alua
@@ -40,11 +41,18 @@ def main():
     groups = bench.select(GROUPS, options.only)
     if not groups:
         sys.exit(f"bench: no such group; there are {', '.join(each.__name__ for each in GROUPS)}")
+    failed = []
     for group in groups:
-        with Lio() as lio:
-            group(bench, lio)
+        try:
+            with Lio() as lio:
+                group(bench, lio)
+        except (AssertionError, OSError):
+            traceback.print_exc()
+            failed.append(group.__name__)
         report.write(options.out, bench)
     print(report.table(bench))
+    if failed:
+        sys.exit(f"bench: these failed, and their rows are missing: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
