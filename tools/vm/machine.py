@@ -82,6 +82,15 @@ def accelerator(parallel: bool) -> list[str]:
             "-cpu", "max,la57=off,erms=off,fsrm=off"]
 
 
+def clock_option() -> str:
+    """
+    An emulated TSC runs at the host's rate, which is half its BogoMIPS. A guest that measures
+    the rate itself on a busy host can be out by a factor of thirty.
+    """
+    found = re.search(r"^bogomips\s*: ([0-9.]+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return f"tsc_early_khz={float(found[1]) * 500:.0f}" if found and not have_kvm() else ""
+
+
 class Machine:
     """A guest that runs one shell script. `name` is its directory under build/results."""
 
@@ -97,7 +106,8 @@ class Machine:
     def command(self) -> list[str]:
         images = self.images
         identity = uuid.uuid4()
-        options = (f"{KERNEL_OPTIONS} checkout={images.stage} guest={images.guest} "
+        options = (f"{KERNEL_OPTIONS} {clock_option()} "
+                   f"checkout={images.stage} guest={images.guest} "
                    f"host=guest-{identity.hex[:8]} uuid={identity}")
         if images.guest == "debug":
             options += " initcall_blacklist=trace_eval_init"
