@@ -184,7 +184,8 @@ def test_alua_show_set_and_state_newer_than_the_saved_one(cli, lio, tmp_path):
 
     cli(f"/ restoreconfig {tmp_path}/saved clear_existing=true")
     device = log_in(lio)[0]
-    assert (states(device)[7], states(device)[8]) == (2, 3)
+    assert states(device)[7] == 2
+    assert read(f"{path_of('offload', 'one')}/alua/right/alua_access_state") == "3"
     assert device.outcome(cdb.read(0, 1)) == "2/04/0B"
 
 
