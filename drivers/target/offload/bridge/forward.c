@@ -310,7 +310,7 @@ static void clear_data_in(struct ofl_task *task, u32 block_size)
 	struct se_cmd *cmd = task->cmd;
 
 	if (cmd->data_direction == DMA_FROM_DEVICE && (cmd->se_cmd_flags & uncleared) &&
-	    block_bytes(task, block_size) < task->length)
+	    block_bytes(task, block_size) != task->length)
 		sg_zero_buffer(cmd->t_data_sg, cmd->t_data_nents, task->length, 0);
 }
 

@@ -261,6 +261,20 @@ static void sweep(struct ofl_far *far, bool all)
 		io->done(io, io->error);
 }
 
+/* Behind any probe that has come meanwhile, for whose answer it may now have to wait. */
+static void put_back(struct ofl_far *far, struct ofl_far_io *io)
+{
+	struct ofl_far_io *next;
+
+	spin_lock(&far->lock);
+	list_for_each_entry(next, &far->backlog, link) {
+		if (!next->probe)
+			break;
+	}
+	list_add_tail(&io->link, &next->link);
+	spin_unlock(&far->lock);
+}
+
 /* Returns whether the next one is worth a try. */
 static bool send_first(struct ofl_far *far)
 {
@@ -280,9 +294,7 @@ static bool send_first(struct ofl_far *far)
 	else
 		ret = send_and_unlock(far, io);
 	if (ret == -EAGAIN) {
-		spin_lock(&far->lock);
-		list_add(&io->link, &far->backlog);
-		spin_unlock(&far->lock);
+		put_back(far, io);
 		return false;
 	}
 	if (ret)
