@@ -149,6 +149,20 @@ static bool worth_a_pause(const struct request *req)
 	       sense_code(req->sense, req->sense_len) == OFL_ALUA_TRANSITIONING;
 }
 
+/* A command that was running when its port left the active states is aborted, with no cause. */
+static bool path_has_gone_passive(struct device *dev)
+{
+	struct failure cause = failure;
+	uint32_t key = OFL_SENSE_KEY(cause.sense);
+	bool passive = cause.sense == OFL_ALUA_STANDBY || cause.sense == OFL_ALUA_UNAVAILABLE;
+
+	if (key == SPC_SK_COPY_ABORTED || key == SPC_SK_ABORTED_COMMAND ||
+	    cause.status == SG_LIB_CAT_TASK_ABORTED)
+		passive = !kernel_path_is_active(dev);
+	failure = cause;
+	return passive;
+}
+
 /* A unit attention or a busy status means that the command was not run, so any may be repeated. */
 static int run_on_path(struct device *dev, struct request *req, bool *path_lost)
 {
@@ -167,8 +181,7 @@ static int run_on_path(struct device *dev, struct request *req, bool *path_lost)
 			break;
 		usleep(PAUSE_USECS);
 	}
-	*path_lost = ret && dev->map &&
-		     (failure.sense == OFL_ALUA_STANDBY || failure.sense == OFL_ALUA_UNAVAILABLE);
+	*path_lost = ret && dev->map && path_has_gone_passive(dev);
 	return ret;
 }
 

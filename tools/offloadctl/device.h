@@ -89,6 +89,7 @@ int kernel_open(struct device *dev, const char *path);
 bool kernel_address(const struct device *dev, char *target, size_t size, uint64_t *lun);
 char *kernel_find_lun(const struct device *dev, uint64_t lun);
 char *kernel_path(const struct device *dev, unsigned int index);
+bool kernel_path_is_active(struct device *dev);
 int dev_claim(struct device *dev);
 void dev_sync_cache(struct device *dev);
 uint64_t kernel_max_transfer(const struct device *dev);

@@ -176,6 +176,11 @@ static enum path_rank rank_path(struct device *dev, const char *node)
 	return rank == PATH_ACTIVE && !strcmp(text, "active/optimized") ? PATH_OPTIMIZED : rank;
 }
 
+bool kernel_path_is_active(struct device *dev)
+{
+	return rank_path(dev, dev->node) >= PATH_ACTIVE;
+}
+
 char *kernel_path(const struct device *dev, unsigned int index)
 {
 	return node_matching(dev->map, "slaves/*", index);
