@@ -7,7 +7,7 @@ import os
 import scratch
 from measure import rate
 from rows_io import PORT
-from support import MiB, cdb, system
+from support import MiB, cdb, far_disks, system
 from support.fabrics import kernel_initiator_name, open_iscsi
 from support.peer import Peer
 from support.system import read, run
@@ -20,8 +20,8 @@ def connect(lio, units):
     return [host[lun] for lun in range(len(units))]
 
 
-def copy_commands(source, destination, size):
-    blocks = COMMAND // 512
+def copy_commands(source, destination, size, each=COMMAND):
+    blocks = each // 512
     return [cdb.copy(cdb.cscd_of(source), cdb.cscd_of(destination), blocks, lba, lba)
             for lba in range(0, size // 512, blocks)]
 
@@ -37,12 +37,12 @@ def checked(source, destination, size, work):
     return side
 
 
-def copier(lio, kind, media, size, control=""):
+def copier(lio, kind, media, size, control="", each=COMMAND):
     """A function that copies the first of two media to the second."""
     media[0].fill(size)
     source, destination = connect(lio, [lio.disk(kind=kind, medium=medium, control=control)
                                         for medium in media])
-    commands = copy_commands(source, destination, size)
+    commands = copy_commands(source, destination, size, each)
     return lambda: [destination.do(command) for command in commands]
 
 
@@ -91,23 +91,14 @@ def copy_latency(bench, lio):
 
 
 def copy_reflink(bench, lio):
-    size = 64 * MiB
+    """In commands of 16 MiB, ESXi's largest: with less, the round trip is most of our time."""
+    size, each = 64 * MiB, 16 * MiB
     media = scratch.files(lio, bench.disks[0], 4, size)
     ours, theirs = media[:2], media[2:]
-    stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1")
-    bench.compare("Copy by reflink", checked(*ours, size, copier(lio, "file", ours, size)),
+    stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1", each)
+    bench.compare("Copy by reflink",
+                  checked(*ours, size, copier(lio, "file", ours, size, each=each)),
                   {"stock EXTENDED COPY on fileio": (checked(*theirs, size, stock), 20.0)}, "MiB/s")
-
-
-def export_far(lio, size, initiator):
-    lio.far = [lio.disk(size, kind="file") for _ in range(2)]
-    target = lio.export(lio.far, address=Peer.address)
-    target.allow(initiator)
-    return target.name
-
-
-def far_digest(lio, lun):
-    return hashlib.md5(lio.far[lun].peek()).digest()
 
 
 def copy_far(bench, lio):
@@ -117,7 +108,8 @@ def copy_far(bench, lio):
     size, medium, peer = 32 * MiB, bench.disks[0], Peer()
     lio.callback(peer.stop)
     lio.callback(peer.reset)
-    far = open_iscsi(peer.call(export_far, size, kernel_initiator_name()), peer.address, [0, 1])
+    far = open_iscsi(peer.call(far_disks.export, size, kernel_initiator_name()),
+                     peer.address, [0, 1])
     lio.callback(far.close)
     medium.fill(size)
     source, destination = connect(lio, [lio.disk(medium=medium), lio.bridge(far[0])])
@@ -127,7 +119,7 @@ def copy_far(bench, lio):
         def measure():
             medium.stamp(size)
             speed = rate(size / MiB, work)
-            assert peer.call(far_digest, lun) == hashlib.md5(medium.read(0, size)).digest()
+            assert peer.call(far_disks.digest, lun) == hashlib.md5(medium.read(0, size)).digest()
             return speed
 
         return measure
