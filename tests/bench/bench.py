@@ -17,7 +17,7 @@ from measure import Bench
 from support import system
 from support.lio import Lio
 
-GROUPS = [*rows_io.GROUPS, *rows_copy.GROUPS, *rows_raid.GROUPS, *rows_growth.GROUPS,
+GROUPS = [*rows_raid.GROUPS, *rows_copy.GROUPS, *rows_growth.GROUPS, *rows_io.GROUPS,
           *rows_alua.GROUPS]
 
 

@@ -28,7 +28,12 @@ def copy_commands(source, destination, size, each=COMMAND):
 
 def checked(source, destination, size, work):
     def side():
-        source.stamp(size)
+        # Stamps would cut a shared file into ever more extents, so its copy is emptied instead.
+        if os.path.isfile(destination.path):
+            os.truncate(destination.path, 0)
+            os.truncate(destination.path, size)
+        else:
+            source.stamp(size)
         os.sync()
         speed = rate(size / MiB, work)
         assert source.equals(destination, size)

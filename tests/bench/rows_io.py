@@ -114,4 +114,4 @@ def io_bridged(bench, lio):
             {"pscsi": (export(lio, stock, "iscsi").block, bench.disks[1])})
 
 
-GROUPS = [io_block_iscsi, io_block_loopback, io_file_iscsi, io_file_loopback, io_bridged]
+GROUPS = [io_bridged, io_block_iscsi, io_block_loopback, io_file_iscsi, io_file_loopback]

@@ -58,14 +58,15 @@ def by_md(disks):
     try:
         for setting, value in {"metadata_version": "none", "level": "raid5", "layout": 2,
                                "raid_disks": len(disks), "chunk_size": 512 * KiB,
-                               "component_size": MEMBER // KiB, "resync_start": "none",
-                               "sync_speed_min": 10 ** 8, "sync_speed_max": 10 ** 8}.items():
+                               "component_size": MEMBER // KiB, "resync_start": "none"}.items():
             write(f"{md}/{setting}", value)
         for slot, disk in enumerate(disks):
             number = os.stat(disk.path).st_rdev
             if disk is disks[-1]:
                 write(f"{md}/array_state", "active")
                 write(f"{md}/sync_action", "frozen")
+                write(f"{md}/sync_speed_min", 10 ** 8)
+                write(f"{md}/sync_speed_max", 10 ** 8)
             write(f"{md}/new_dev", f"{os.major(number)}:{os.minor(number)}")
             if disk is not disks[-1]:
                 write(f"{md}/dev-{os.path.basename(os.path.realpath(disk.path))}/slot", slot)

@@ -111,7 +111,8 @@ def shared_lio():
         yield builder
 
 
-@pytest.fixture(params=["iscsi", "loopback", "srp", "fc"])
+@pytest.fixture(params=["iscsi", "loopback", pytest.param("srp", marks=pytest.mark.stock),
+                        pytest.param("fc", marks=pytest.mark.stock)])
 def fabric(request):
     """Runs a test once per fabric. Pass it to lio.connect() or lio.export()."""
     return request.param

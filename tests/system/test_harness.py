@@ -9,6 +9,8 @@ from support import KiB, MiB, cdb, iscsi
 from support.fabrics import kernel_initiator_name, open_iscsi
 from support.system import faults, pattern, run
 
+pytestmark = pytest.mark.stock
+
 
 @pytest.mark.parametrize("fabric", ["iscsi", "open-iscsi", "loopback", "srp", "fc"])
 def test_each_fabric_carries_data_and_sense(lio, fabric):

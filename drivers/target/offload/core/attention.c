@@ -76,7 +76,7 @@ static int add_nexuses(struct se_lun *lun, void *lu)
 
 void ofl_attention_post_all(struct ofl_lu *lu, const struct ofl_nexus *except, u32 code)
 {
-	ofl_for_each_export(&lu->dev, add_nexuses, lu);
+	ofl_walk_exports(&lu->dev, add_nexuses, lu);
 	ofl_attention_post_known(lu, except, code);
 }
 

@@ -34,8 +34,8 @@ void ofl_lu_warn(struct ofl_lu *lu, const char *fmt, ...)
 	va_end(args);
 }
 
-int ofl_for_each_export(struct se_device *dev, int (*visit)(struct se_lun *lun, void *arg),
-			void *arg)
+int ofl_walk_exports(struct se_device *dev, int (*visit)(struct se_lun *lun, void *arg),
+		     void *arg)
 {
 	struct se_lun *lun;
 	int ret = 0;

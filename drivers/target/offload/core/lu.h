@@ -195,8 +195,8 @@ void ofl_backstore_unregister(struct ofl_backstore *backstore);
  * Call @visit for each LUN that exports @dev, until it returns other than 0; return that.
  * The LUN is held meanwhile, and @visit may sleep.
  */
-int ofl_for_each_export(struct se_device *dev, int (*visit)(struct se_lun *lun, void *arg),
-			void *arg);
+int ofl_walk_exports(struct se_device *dev, int (*visit)(struct se_lun *lun, void *arg),
+		     void *arg);
 
 /* Give @lu a serial number unless it has one. The same host, name and @origin give the same. */
 void ofl_lu_default_serial(struct ofl_lu *lu, const char *origin);

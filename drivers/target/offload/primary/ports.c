@@ -41,6 +41,6 @@ size_t ofl_vpd_ports(struct ofl_task *task, u8 *page)
 {
 	struct listing listing = { task->lu, page, 4 };
 
-	ofl_for_each_export(&task->lu->dev, add_port, &listing);
+	ofl_walk_exports(&task->lu->dev, add_port, &listing);
 	return listing.size;
 }

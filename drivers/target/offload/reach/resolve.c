@@ -121,7 +121,7 @@ static bool is_behind_port(const struct ofl_caller *caller, const struct ofl_csc
 
 	if (lu && ofl_backstore_of(lu)->has_far_name && ofl_backstore_of(lu)->has_far_name(lu, cscd))
 		return true;
-	return ofl_for_each_export(caller->dev, export_matches, &query);
+	return ofl_walk_exports(caller->dev, export_matches, &query);
 }
 
 static void read_designators(struct search *search, const struct ofl_caller *caller)
