@@ -12,7 +12,6 @@ from support.system import attempt, run, wait_for
 REGION = 16 * MiB
 SHAPES = [("4 KiB random", "randrw", 4 * KiB), ("1 MiB sequential", "rw", MiB)]
 PORT, TGT_PORT = 3271, 3272
-FIO_ROUNDS = 3
 
 
 def fio(device, medium, mode, size, depth):
@@ -42,7 +41,7 @@ def compare(bench, what, ours, peers):
 
             bench.compare(f"{shape}, depth {depth}, {what}", side(ours),
                           {name: (side(pair), 1.0) for name, pair in peers.items()},
-                          "IOPS", FIO_ROUNDS)
+                          "IOPS")
 
 
 def export(lio, unit, fabric):

@@ -9,9 +9,16 @@ import pytest
 
 from support import KiB, MiB, alua
 from support.multipath import Fio, Multipath, Writer
-from support.system import read, wait_for, write
+from support.system import attempt, read, wait_for, write
 
 pytestmark = pytest.mark.long
+
+
+@pytest.fixture(scope="module", autouse=True)
+def device_handler():
+    """Left loaded, it would attach to later tests' disks and swallow their unit attentions."""
+    yield
+    wait_for(lambda: not attempt("modprobe", "-r", "scsi_dh_alua").returncode, "it to unload")
 
 
 class Rig:

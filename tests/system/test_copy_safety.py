@@ -222,8 +222,10 @@ def test_immed_is_refused_where_logout_would_not_wait(lio):
 
 def test_immed_is_refused_with_connection_recovery(lio):
     target = lio.export([lio.disk(kind="file", data=DATA), lio.disk(kind="file")])
-    system.write(f"{target.path}/param/ErrorRecoveryLevel", 2)
+    target.allow(iscsi.INITIATOR)
+    system.write(f"{target.path}/acls/{iscsi.INITIATOR}/attrib/default_erl", 2)
     session = target.login(ErrorRecoveryLevel=2)
+    assert int(session.keys["ErrorRecoveryLevel"]) == 2
     result = session[1].send(copies.in_background(session[0], session[1], 8))
     assert (result.outcome, result.field) == ("5/26/00", 15)
 
