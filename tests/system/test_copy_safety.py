@@ -220,6 +220,7 @@ def test_immed_is_refused_where_logout_would_not_wait(lio):
     assert (result.outcome, result.field, disk.unit.peek(0, 8)) == ("5/26/00", 15, bytes(4096))
 
 
+@pytest.mark.long
 def test_immed_is_refused_with_connection_recovery(lio):
     target = lio.export([lio.disk(kind="file", data=DATA), lio.disk(kind="file")])
     target.allow(iscsi.INITIATOR)
