@@ -14,11 +14,12 @@ VM = Path(__file__).resolve().parent
 TOP = VM.parent.parent
 RESULTS = TOP / "build" / "results"
 FAULT = re.compile("|".join((VM / "kernel-faults").read_text().splitlines()))
+# With programs at random addresses, the emulator would translate their code again at each start.
 KERNEL_OPTIONS = (
     "console=ttyS0 loglevel=5 panic=-1 oops=panic reboot=t log_buf_len=4M printk.devkmsg=on "
     "sysrq_always_enabled mitigations=off nokaslr init_on_alloc=0 no_timer_check tsc=reliable "
     "cryptomgr.notests rcupdate.rcu_expedited=1 nosoftlockup apparmor=0 audit=0 "
-    "kunit.enable=1 scsi_mod.scan=sync"
+    "kunit.enable=1 scsi_mod.scan=sync norandmaps"
 )
 
 

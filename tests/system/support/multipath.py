@@ -43,7 +43,7 @@ class Multipath(contextlib.ExitStack):
     def start(self):
         modprobe("dm_multipath", "dm_service_time", "scsi_dh_alua")
         for directory in ("/run/udev/rules.d", "/etc/multipath/conf.d"):
-            os.makedirs(directory)
+            os.makedirs(directory, exist_ok=True)
         self.callback(shutil.rmtree, "/run/udev")
         self.callback(shutil.rmtree, "/etc/multipath")
         write("/run/udev/rules.d/60-name.rules", RULE)
@@ -98,13 +98,14 @@ class Multipath(contextlib.ExitStack):
 class Fio:
     """Random writes that fio reads back and checks, until finish()."""
 
-    def __init__(self, path, offset, size):
+    def __init__(self, path, offset, size, iops=25):
         self.process = subprocess.Popen(
             ["fio", "--name=verify", f"--filename={path}", f"--offset={offset}", f"--size={size}",
              "--direct=1", "--ioengine=libaio", "--iodepth=4", "--rw=randwrite", "--bs=4k",
              "--verify=crc32c", "--verify_backlog=16", "--verify_fatal=1", "--verify_state_save=0",
-             "--randrepeat=0", "--loops=1000000", "--rate_iops=25", "--thread", "--eta=never",
-             "--output-format=json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+             "--randrepeat=0", "--loops=1000000", f"--rate_iops={iops}", "--thread",
+             "--eta=never", "--output-format=json"],
+            stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         wait_for(lambda: self.process.poll() is not None or self.has_opened(path), "fio")
 
     def has_opened(self, path):
@@ -137,11 +138,11 @@ class Writer(threading.Thread):
 
     BLOCK = 4 * KiB
 
-    def __init__(self, path, size):
+    def __init__(self, path, size, rest=0.02):
         super().__init__(daemon=True)
         self.fd = os.open(path, os.O_RDWR | os.O_DIRECT)
         self.buffer = mmap.mmap(-1, self.BLOCK)
-        self.size, self.model = size, {}
+        self.size, self.rest, self.model = size, rest, {}
         self.writes, self.pause, self.error, self.stopping = 0, 0, None, False
         self.start()
 
@@ -160,7 +161,7 @@ class Writer(threading.Thread):
                 assert os.pwritev(self.fd, [self.buffer], offset) == self.BLOCK
                 self.pause = max(self.pause, time.monotonic() - began)
                 self.writes += 1
-                time.sleep(0.02)
+                time.sleep(self.rest)
         except (OSError, AssertionError) as error:
             self.error = error
 
