@@ -47,20 +47,32 @@ class Bench:
     def select(groups, pattern):
         return [group for group in groups if re.search(pattern, group.__name__)]
 
+    @staticmethod
+    def turns(sides, rounds):
+        """Whose turn it is. The first round only warms up, and every other one is reversed."""
+        return [index for number in range(1 + rounds)
+                for index in range(sides)[::1 if number % 2 else -1]]
+
+    @staticmethod
+    def all_cpus():
+        return system.all_cpus() if system.GUEST else contextlib.nullcontext()
+
     def compare(self, work, ours, peers, unit, rounds=None):
         """
         `ours` and each of `peers`, {name: (function, target)}, run the work once, check its data
-        and return a rate. After one run to warm up, the order is reversed in every other round.
+        and return a rate.
         """
         sides = [ours, *(function for function, _ in peers.values())]
-        rates = [[] for _ in sides]
-        with system.all_cpus() if system.GUEST else contextlib.nullcontext():
-            for side in sides:
-                side()
-            for number in range(min(self.rounds, rounds or self.rounds)):
-                for index in range(len(sides))[::-1 if number % 2 else 1]:
-                    rates[index].append(sides[index]())
-        for (peer, (_, target)), theirs in zip(peers.items(), rates[1:]):
+        with self.all_cpus():
+            results = [(index, sides[index]())
+                       for index in self.turns(len(sides), rounds or self.rounds)]
+        self.record(work, results, {name: target for name, (_, target) in peers.items()}, unit)
+
+    def record(self, work, results, targets, unit):
+        """`results` is [(side, rate)] for all the turns; side 0 is ours."""
+        rates = [[value for index, value in results if index == side][1:]
+                 for side in range(1 + len(targets))]
+        for (peer, target), theirs in zip(targets.items(), rates[1:]):
             row = Row(work, peer, target, unit, rates[0], theirs)
             self.rows.append(row)
             print(f"{work}, against {peer}: {row.ratio:.2f} ({statistics.median(row.ours):.0f} "

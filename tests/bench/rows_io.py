@@ -12,41 +12,53 @@ from support.system import attempt, run, wait_for
 REGION = 16 * MiB
 SHAPES = [("4 KiB random", "randrw", 4 * KiB), ("1 MiB sequential", "rw", MiB)]
 PORT, TGT_PORT = 3271, 3272
+TURNS_A_ROUND = 2
 
 
-def fio(device, medium, mode, size, depth):
-    """Afterwards each block is as it was or as fio wrote it, and reads back so."""
+def fio(bench, sides, mode, size, depth):
+    """
+    Many short turns of one fio, so that all sides meet the same moods of the machine. Afterwards
+    each block is as it was or as fio wrote it, and reads back so.
+    """
     before, mark = os.urandom(MiB), os.urandom(4)
-    for offset in range(0, REGION, MiB):
-        medium.write(offset, before)
-    job = json.loads(run(
-        "fio", "--name=bench", f"--filename={device}", "--direct=1", "--ioengine=libaio",
-        f"--rw={mode}", f"--bs={size}", f"--iodepth={depth}", f"--size={REGION}", "--runtime=1",
-        "--time_based", "--norandommap", "--gtod_reduce=1", "--end_fsync=1", "--disk_util=0",
-        f"--buffer_pattern=0x{mark.hex()}", "--output-format=json"))["jobs"][0]
-    after, written = medium.read(0, REGION), mark * (size // 4)
-    assert written in after and all(
-        after[at:at + size] in (written, before[at % MiB:at % MiB + size])
-        for at in range(0, REGION, size))
-    assert scratch.Disk(device).read(0, MiB) == after[:MiB]
-    return job["read"]["iops"] + job["write"]["iops"]
+    for _, medium in sides:
+        for offset in range(0, REGION, MiB):
+            medium.write(offset, before)
+    turns = bench.turns(len(sides), TURNS_A_ROUND * bench.rounds)
+    with bench.all_cpus():
+        jobs = json.loads(run(
+            "fio", "--thread", "--direct=1", "--ioengine=libaio", f"--rw={mode}", f"--bs={size}",
+            f"--iodepth={depth}", f"--size={REGION}", "--runtime=300ms", "--time_based",
+            "--norandommap", "--gtod_reduce=1", "--disk_util=0", "--invalidate=0", "--stonewall",
+            f"--buffer_pattern=0x{mark.hex()}", "--output-format=json",
+            *(word for index in turns
+              for word in (f"--name=side{index}", f"--filename={sides[index][0]}"))))["jobs"]
+    for device, medium in sides:
+        seen = scratch.Disk(device).flush().read(0, MiB)
+        after, written = medium.read(0, REGION), mark * (size // 4)
+        assert seen == after[:MiB] and written in after and all(
+            after[at:at + size] in (written, before[at % MiB:at % MiB + size])
+            for at in range(0, REGION, size))
+    return [(index, job["read"]["iops"] + job["write"]["iops"]) for index, job in zip(turns, jobs)]
 
 
 def compare(bench, what, ours, peers):
     """Each side is (the initiator's device, its medium)."""
     for shape, mode, size in SHAPES:
         for depth in (1, 32):
-            def side(pair):
-                return lambda: fio(*pair, mode, size, depth)
-
-            bench.compare(f"{shape}, depth {depth}, {what}", side(ours),
-                          {name: (side(pair), 1.0) for name, pair in peers.items()},
-                          "IOPS")
+            bench.record(f"{shape}, depth {depth}, {what}",
+                         fio(bench, [ours, *peers.values()], mode, size, depth),
+                         dict.fromkeys(peers, 1.0), "IOPS")
 
 
-def export(lio, unit, fabric):
-    options = {"port": PORT} if fabric == "iscsi" else {}
-    return lio.export([unit], fabric, **options).attach()[0]
+def export(lio, units, fabric):
+    """In one session, because the iSCSI target binds each session's threads to a CPU."""
+    host = lio.export(units, fabric, **({"port": PORT} if fabric == "iscsi" else {})).attach()
+    return [host[lun] for lun in range(len(units))]
+
+
+def sides(lio, units, media, fabric):
+    return [(device.block, medium) for device, medium in zip(export(lio, units, fabric), media)]
 
 
 def tgt(lio, disk):
@@ -65,21 +77,20 @@ def tgt(lio, disk):
 
 
 def block(bench, lio, fabric, label):
-    def side(kind, disk):
-        return export(lio, lio.disk(kind=kind, medium=disk), fabric).block, disk
-
-    peers = {"iblock": side("iblock", bench.disks[1])}
+    ours, stock = sides(lio, [lio.disk(kind=kind, medium=disk) for kind, disk
+                              in zip(("block", "iblock"), bench.disks)], bench.disks, fabric)
+    peers = {"iblock": stock}
     if fabric == "iscsi":
         peers["tgt"] = tgt(lio, bench.disks[2])
-    compare(bench, f"block device, {label}", side("block", bench.disks[0]), peers)
+    compare(bench, f"block device, {label}", ours, peers)
 
 
 def file(bench, lio, fabric, label):
-    ours, theirs = scratch.files(lio, bench.disks[0], 2, REGION)
-    stock = lio.disk(kind="fileio", medium=theirs, control="fd_buffered_io=1")
-    compare(bench, f"file, {label}",
-            (export(lio, lio.disk(kind="file", medium=ours), fabric).block, ours),
-            {"fileio": (export(lio, stock, fabric).block, theirs)})
+    media = scratch.files(lio, bench.disks[0], 2, REGION)
+    ours, stock = sides(lio, [lio.disk(kind="file", medium=media[0]),
+                              lio.disk(kind="fileio", medium=media[1], control="fd_buffered_io=1")],
+                        media, fabric)
+    compare(bench, f"file, {label}", ours, {"fileio": stock})
 
 
 def io_block_iscsi(bench, lio):
@@ -100,8 +111,8 @@ def io_file_loopback(bench, lio):
 
 def io_bridged(bench, lio):
     """The far LUs are stock disks behind the loopback fabric."""
-    ours, theirs = (export(lio, lio.disk(kind="iblock", medium=disk), "loopback")
-                    for disk in bench.disks[:2])
+    far, theirs = export(lio, [lio.disk(kind="iblock", medium=disk) for disk in bench.disks[:2]],
+                         "loopback")
     host, channel, target, lun = theirs.address.split(":")
     # pscsi claims a disk by its block device.
     stock = lio.storage("pscsi")
@@ -109,8 +120,8 @@ def io_bridged(bench, lio):
         path.write(theirs.block)
     stock.enable(f"scsi_host_id={host},scsi_channel_id={channel},scsi_target_id={target},"
                  f"scsi_lun_id={lun}")
-    compare(bench, "bridged, iSCSI", (export(lio, lio.bridge(ours), "iscsi").block, bench.disks[0]),
-            {"pscsi": (export(lio, stock, "iscsi").block, bench.disks[1])})
+    ours, stock = sides(lio, [lio.bridge(far), stock], bench.disks, "iscsi")
+    compare(bench, "bridged, iSCSI", ours, {"pscsi": stock})
 
 
 GROUPS = [io_bridged, io_block_iscsi, io_block_loopback, io_file_iscsi, io_file_loopback]

@@ -102,7 +102,7 @@ def raid_rebuild(bench, lio):
 
     bench.compare("REBUILD from 4 sources", side(by_rebuild),
                   {"md's recovery": (side(by_md), 1.5),
-                   "a rebuild through iSCSI": (side(by_initiator), 10.0)}, "MiB/s", 3)
+                   "a rebuild through iSCSI": (side(by_initiator), 10.0)}, "MiB/s")
 
 
 def raid_small_write(bench, lio):

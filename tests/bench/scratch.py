@@ -41,6 +41,11 @@ class Disk:
             buffer[:] = data
             self.transfer(os.pwritev, offset, buffer)
 
+    def flush(self):
+        with open(self.path, "rb") as file:
+            os.fsync(file.fileno())
+        return self
+
     def fill(self, size):
         """Random data with no holes. Each MiB differs from the others in its stamp."""
         data = os.urandom(MiB)
