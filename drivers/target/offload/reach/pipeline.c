@@ -321,12 +321,13 @@ static u32 piece_size(struct ofl_pipeline *pipeline, const struct ofl_move *move
 static bool runs_backwards(const struct ofl_move *move)
 {
 	const struct ofl_source *from = move->sources;
-	u64 lba;
+	u64 first, end;
 
 	if (move->nr_sources != 1 || move->read_only || !ofl_same_lu(from->end, move->to))
 		return false;
-	lba = from->lba + div_u64(from->skip, from->end->block_size);
-	if (lba >= move->lba + move->blocks || move->lba > lba + move->blocks)
+	first = from->lba + div_u64(from->skip, from->end->block_size);
+	end = from->lba + DIV_ROUND_UP_ULL(from->skip, from->end->block_size) + move->blocks;
+	if (first >= move->lba + move->blocks || move->lba >= end)
 		return false;
 	return (s64)(move->lba - from->lba) * move->to->block_size + move->head_size >
 	       (s64)from->skip;
