@@ -62,7 +62,8 @@ static u32 walk(const struct ofl_buffer *buffer, u32 size, struct scatterlist *s
 	struct sg_mapping_iter iter;
 	u32 done = 0;
 
-	sg_miter_start(&iter, sg, nents, flags);
+	/* A far read that was bounced is copied out in its completion. */
+	sg_miter_start(&iter, sg, nents, flags | SG_MITER_ATOMIC);
 	sg_miter_skip(&iter, skip);
 	while (done < size && sg_miter_next(&iter)) {
 		u32 at = offset_in_page(done);
