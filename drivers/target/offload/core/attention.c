@@ -68,7 +68,7 @@ static int add_nexuses(struct se_lun *lun, void *lu)
 	spin_lock_irq(&tpg->session_lock);
 	list_for_each_entry(sess, &tpg->tpg_sess_list, sess_list) {
 		if (sess->se_node_acl && is_mapped(sess, lun))
-			ofl_nexus_add(lu, sess, GFP_NOWAIT | __GFP_NOWARN);
+			ofl_nexus_get(lu, sess, GFP_NOWAIT | __GFP_NOWARN);
 	}
 	spin_unlock_irq(&tpg->session_lock);
 	return 0;

@@ -40,50 +40,30 @@ void ofl_gate_unmask(struct se_cmd *cmd, u8 opcode)
 	cmd->t_task_cdb[0] = opcode;
 }
 
-/* Under RCU. */
-static struct se_dev_entry *find_mapping(const struct ofl_caller *caller)
+struct ofl_mapping_state ofl_mapping_state(const struct ofl_caller *caller)
 {
+	struct ofl_mapping_state state = {};
 	struct se_dev_entry *mapping;
 
+	rcu_read_lock();
 	mapping = ofl_mapping(caller->sess, caller->mapped_lun);
-	return mapping && mapping->se_lun == caller->lun ? mapping : NULL;
-}
-
-static bool is_mapped(const struct ofl_caller *caller)
-{
-	bool mapped;
-
-	rcu_read_lock();
-	mapped = find_mapping(caller);
+	if (mapping && mapping->se_lun == caller->lun) {
+		state.exists = true;
+		state.writable = !mapping->lun_access_ro;
+		state.has_attention = !list_empty_careful(&mapping->ua_list);
+	}
 	rcu_read_unlock();
-	return mapped || !ofl_session_has_initiator(caller->sess);
+	return state;
 }
 
-bool ofl_core_has_attention(const struct ofl_caller *caller)
-{
-	struct se_dev_entry *mapping;
-	bool pending;
-
-	rcu_read_lock();
-	mapping = find_mapping(caller);
-	pending = mapping && !list_empty_careful(&mapping->ua_list);
-	rcu_read_unlock();
-	return pending;
-}
-
-static int check_writable(const struct ofl_caller *caller, struct ofl_error *err)
+static int check_writable(const struct ofl_caller *caller, struct ofl_mapping_state mapping,
+			  struct ofl_error *err)
 {
 	struct ofl_lu *lu = ofl_lu_if_ours(caller->dev);
-	struct se_dev_entry *mapping;
-	bool readonly;
 
-	rcu_read_lock();
-	mapping = find_mapping(caller);
-	readonly = !mapping || mapping->lun_access_ro;
-	rcu_read_unlock();
 	if (caller->dev->dev_flags & DF_READ_ONLY)
 		return ofl_error(err, OFL_WRITE_PROTECTED, "the LU is read-only");
-	if (readonly)
+	if (!mapping.writable)
 		return ofl_error(err, OFL_WRITE_PROTECTED, "the mapping is read-only");
 	if (lu && READ_ONCE(lu->write_protected))
 		return ofl_error(err, OFL_SOFTWARE_WRITE_PROTECTED,
@@ -95,7 +75,7 @@ bool ofl_is_write_protected(const struct ofl_caller *caller)
 {
 	struct ofl_error err;
 
-	return check_writable(caller, &err);
+	return check_writable(caller, ofl_mapping_state(caller), &err);
 }
 
 int ofl_access_state(const struct ofl_caller *caller)
@@ -209,14 +189,15 @@ static bool passes_reservation(const struct ofl_caller *caller, enum ofl_access 
 int ofl_gate_check(const struct ofl_caller *caller, const struct ofl_command *command,
 		   struct ofl_error *err)
 {
+	struct ofl_mapping_state mapping = ofl_mapping_state(caller);
 	int ret;
 
-	if (!is_mapped(caller))
+	if (!mapping.exists && ofl_session_has_initiator(caller->sess))
 		return ofl_error(err, OFL_NO_SUCH_LU, "the LUN was unmapped");
 	ret = check_state(caller, command, err);
 	if (ret)
 		return ret;
 	if (!passes_reservation(caller, command->access))
 		return -EBADE;
-	return command->flags & OFL_WRITES ? check_writable(caller, err) : 0;
+	return command->flags & OFL_WRITES ? check_writable(caller, mapping, err) : 0;
 }

@@ -46,8 +46,20 @@ int ofl_access_state(const struct ofl_caller *caller);
 /* Whether @command may run in that state. */
 bool ofl_state_allows(int state, const struct ofl_command *command);
 
+/* What the caller's ACL says of its LUN now. All false if it is unmapped. */
+struct ofl_mapping_state {
+	bool exists;
+	bool writable;
+	bool has_attention;
+};
+
+struct ofl_mapping_state ofl_mapping_state(const struct ofl_caller *caller);
+
 /* Whether the target core has a unit attention waiting for the caller. */
-bool ofl_core_has_attention(const struct ofl_caller *caller);
+static inline bool ofl_core_has_attention(const struct ofl_caller *caller)
+{
+	return ofl_mapping_state(caller).has_attention;
+}
 
 /* Whether the caller's mapping, or the LU itself, forbids writing. */
 bool ofl_is_write_protected(const struct ofl_caller *caller);

@@ -74,21 +74,20 @@ static struct ofl_nexus *make_nexus(struct ofl_lu *lu, struct se_session *sess, 
 	return nexus;
 }
 
-int ofl_nexus_add(struct ofl_lu *lu, struct se_session *sess, gfp_t gfp)
+struct ofl_nexus *ofl_nexus_get(struct ofl_lu *lu, struct se_session *sess, gfp_t gfp)
 {
-	struct ofl_nexus *nexus;
+	struct ofl_nexus *nexus, *known;
 	unsigned long flags;
-	bool known;
 
 	rcu_read_lock();
 	known = ofl_nexus_find(lu, sess);
 	rcu_read_unlock();
 	if (known)
-		return 0;
+		return known;
 
 	nexus = make_nexus(lu, sess, gfp);
 	if (!nexus)
-		return -ENOMEM;
+		return NULL;
 	spin_lock_irqsave(&lu->lock, flags);
 	known = ofl_nexus_find(lu, sess);
 	if (!known)
@@ -96,7 +95,7 @@ int ofl_nexus_add(struct ofl_lu *lu, struct se_session *sess, gfp_t gfp)
 	spin_unlock_irqrestore(&lu->lock, flags);
 	if (known)
 		free_nexus(nexus);
-	return 0;
+	return known ?: nexus;
 }
 
 static struct ofl_nexus *unlink_one(struct ofl_lu *lu, bool all)

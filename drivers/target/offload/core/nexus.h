@@ -49,8 +49,8 @@ static inline bool ofl_nexus_is_lost(const struct ofl_nexus *nexus)
 /* Under lu->lock or RCU. */
 struct ofl_nexus *ofl_nexus_find(struct ofl_lu *lu, const struct se_session *sess);
 
-/* Make sure that @lu has a nexus for @sess, which the caller keeps alive. */
-int ofl_nexus_add(struct ofl_lu *lu, struct se_session *sess, gfp_t gfp);
+/* Find or make the nexus of @sess. The caller keeps @sess alive, and so the nexus. May be NULL. */
+struct ofl_nexus *ofl_nexus_get(struct ofl_lu *lu, struct se_session *sess, gfp_t gfp);
 
 /* The ISID as the target core keeps it in a registration; empty on a fabric that has none. */
 void ofl_session_isid(struct se_session *sess, char isid[PR_REG_ISID_LEN]);

@@ -53,12 +53,13 @@ static sense_reason_t refuse(struct se_cmd *cmd, sense_reason_t reason, u32 code
 	struct ofl_nexus *nexus;
 	unsigned long flags;
 
+	if (command->family == OFL_GENERAL)
+		return reason;
 	/* The loopback fabric parses where it may not sleep. */
-	if (command->family == OFL_GENERAL ||
-	    ofl_nexus_add(lu, cmd->se_sess, GFP_NOWAIT | __GFP_NOWARN))
+	nexus = ofl_nexus_get(lu, cmd->se_sess, GFP_NOWAIT | __GFP_NOWARN);
+	if (!nexus)
 		return reason;
 	spin_lock_irqsave(&lu->lock, flags);
-	nexus = ofl_nexus_find(lu, cmd->se_sess);
 	ofl_count_command(lu, command, 0, true);
 	spin_unlock_irqrestore(&lu->lock, flags);
 	ofl_record_refusal(lu, nexus->initiator, cmd->t_task_cdb[0],

@@ -16,17 +16,15 @@ static struct ofl_task *make_task(const struct ofl_caller *caller,
 				  const struct ofl_command *command)
 {
 	struct ofl_lu *lu = ofl_lu_of(caller->dev);
+	struct ofl_nexus *nexus = ofl_nexus_get(lu, caller->sess, GFP_NOIO);
 	struct ofl_task *task;
 
-	if (ofl_nexus_add(lu, caller->sess, GFP_NOIO))
+	if (!nexus)
 		return NULL;
 	task = kmem_cache_zalloc(task_cache, GFP_NOIO | __GFP_NOWARN);
 	if (!task)
 		return NULL;
-	/* The nexus lasts while its session does, and the caller keeps that alive. */
-	rcu_read_lock();
-	task->nexus = ofl_nexus_find(lu, caller->sess);
-	rcu_read_unlock();
+	task->nexus = nexus;
 	task->lu = lu;
 	task->caller = *caller;
 	task->command = command;

@@ -265,14 +265,9 @@ static int refuse_write(struct ofl_request *request)
 
 static bool is_read_only(const struct ofl_caller *caller)
 {
-	struct se_dev_entry *mapping;
-	bool readonly;
+	struct ofl_mapping_state mapping = ofl_mapping_state(caller);
 
-	rcu_read_lock();
-	mapping = ofl_mapping(caller->sess, caller->mapped_lun);
-	readonly = mapping && mapping->lun_access_ro;
-	rcu_read_unlock();
-	return readonly;
+	return mapping.exists && !mapping.writable;
 }
 
 void ofl_request_start(struct ofl_request *request)
