@@ -9,6 +9,7 @@
 #include "core/lu.h"
 
 #define NAA_DIGITS		32
+#define NAA_SERIAL_AT		7
 /* A longer serial number would crowd the port's names out of page 83h. */
 #define T10_SERIAL_MAX		64
 #define CODE_SET_ASCII		0x2
@@ -35,26 +36,48 @@ void ofl_lu_default_serial(struct ofl_lu *lu, const char *origin)
 	lu->dev.dev_flags |= DF_EMULATED_VPD_UNIT_SERIAL;
 }
 
+/* The value of a serial number's next hexadecimal digit, or -1 at its end. */
+static int next_digit(const char **serial)
+{
+	int value = -1;
+
+	while (value < 0 && **serial)
+		value = hex_to_bin(*(*serial)++);
+	return value;
+}
+
 /* The stock backstores' NAA, so that a disk keeps its name when it moves between them and us. */
 static size_t build_naa(const struct t10_wwn *wwn, u8 *buf)
 {
-	unsigned int digit = 7;
-	const char *c;
+	const char *serial = wwn->unit_serial;
+	unsigned int digit;
+	int value;
 
 	memset(buf, 0, 4 + NAA_DIGITS / 2);
 	buf[0] = OFL_CODE_SET_BINARY;
 	buf[1] = OFL_ASSOCIATION_LU | OFL_DESIGNATOR_NAA;
 	buf[3] = NAA_DIGITS / 2;
 	put_unaligned_be32(0x60000000 | (wwn->company_id & 0xffffff) << 4, &buf[4]);
-	for (c = wwn->unit_serial; *c && digit < NAA_DIGITS; c++) {
-		int value = hex_to_bin(*c);
-
-		if (value < 0)
-			continue;
+	for (digit = NAA_SERIAL_AT; digit < NAA_DIGITS && (value = next_digit(&serial)) >= 0; digit++)
 		buf[4 + digit / 2] |= digit % 2 ? value : value << 4;
-		digit++;
-	}
 	return 4 + buf[3];
+}
+
+bool ofl_serial_rules_out(const struct se_device *dev, const u8 *designator)
+{
+	const char *serial = dev->t10_wwn.unit_serial;
+	unsigned int digit;
+	int value;
+
+	if ((designator[1] & 0x0f) != OFL_DESIGNATOR_NAA)
+		return false;
+	if (designator[3] != NAA_DIGITS / 2)
+		return true;
+	for (digit = NAA_SERIAL_AT; digit < NAA_DIGITS && (value = next_digit(&serial)) >= 0; digit++) {
+		if (value != (designator[4 + digit / 2] >> (digit % 2 ? 0 : 4) & 0x0f))
+			return true;
+	}
+	return false;
 }
 
 static size_t build_t10(const struct t10_wwn *wwn, u8 *buf)

@@ -205,6 +205,9 @@ void ofl_lu_default_serial(struct ofl_lu *lu, const char *origin);
 size_t ofl_lu_designators(struct ofl_lu *lu, u8 buf[OFL_DESIGNATORS_MAX]);
 size_t ofl_lu_serial_designators(struct ofl_lu *lu, u8 buf[OFL_DESIGNATORS_MAX]);
 
+/* A quick test, for a disk of ours or a stock one, that it lacks this designation descriptor. */
+bool ofl_serial_rules_out(const struct se_device *dev, const u8 *designator);
+
 void ofl_debugfs_init(void);
 void ofl_debugfs_exit(void);
 void ofl_debugfs_add(struct ofl_lu *lu);

@@ -15,7 +15,7 @@ struct search {
 	struct ofl_task *task;
 	struct ofl_end *ends;
 	unsigned int count;
-	/* The designators of the LU that is being asked, as VPD page 83h. */
+	/* The designators of the LU that is being asked, as VPD page 83h; no size until needed. */
 	u8 page[PAGE_ROOM];
 	size_t page_size;
 	struct se_cmd probe;
@@ -129,6 +129,8 @@ static void read_designators(struct search *search, const struct ofl_caller *cal
 	struct ofl_lu *lu = ofl_lu_if_ours(caller->dev);
 	size_t size = 0;
 
+	if (search->page_size)
+		return;
 	if (lu) {
 		size = ofl_lu_designators(lu, &search->page[4]);
 	} else if (!is_opaque(caller->dev)) {
@@ -143,6 +145,21 @@ static void read_designators(struct search *search, const struct ofl_caller *cal
 	search->page_size = 4 + size;
 }
 
+static bool has_designator(struct search *search, const struct ofl_caller *caller,
+			   const struct ofl_cscd *cscd)
+{
+	struct ofl_lu *lu = ofl_lu_if_ours(caller->dev);
+	bool by_serial = lu ? !ofl_backstore_of(lu)->designators : !is_opaque(caller->dev);
+
+	/* A port's or a device's designator is no LU's name. */
+	if (cscd->designator[1] & (OFL_ASSOCIATION_PORT | OFL_ASSOCIATION_DEVICE))
+		return false;
+	if (by_serial && ofl_serial_rules_out(caller->dev, cscd->designator))
+		return false;
+	read_designators(search, caller);
+	return ofl_cscd_in_page(cscd, search->page, search->page_size);
+}
+
 static bool has_name(struct search *search, const struct ofl_caller *caller,
 		     const struct ofl_cscd *cscd)
 {
@@ -151,9 +168,7 @@ static bool has_name(struct search *search, const struct ofl_caller *caller,
 		return caller->lun == search->task->caller.lun &&
 		       caller->mapped_lun == search->task->caller.mapped_lun;
 	case OFL_BY_DESIGNATOR:
-		/* A port's or a device's designator is no LU's name. */
-		return !(cscd->designator[1] & (OFL_ASSOCIATION_PORT | OFL_ASSOCIATION_DEVICE)) &&
-		       ofl_cscd_in_page(cscd, search->page, search->page_size);
+		return has_designator(search, caller, cscd);
 	default:
 		return is_behind_port(caller, cscd);
 	}
@@ -203,6 +218,7 @@ static void found(struct search *search, struct ofl_end *end, const struct ofl_c
 {
 	if (end->unreachable) {
 		describe(end, caller);
+		read_designators(search, caller);
 		take_identity(end, search->page, search->page_size);
 	} else if (end->dev != caller->dev) {
 		end->unreachable = "more than one LU that is mapped to the initiator has that name";
@@ -268,7 +284,7 @@ static int search_view(struct search *search, const struct ofl_view *view)
 	int ret = 0;
 
 	for (i = 0; i < view->count; i++) {
-		read_designators(search, &view->lus[i]);
+		search->page_size = 0;
 		ask(search, &view->lus[i]);
 		cond_resched();
 	}
