@@ -20,6 +20,9 @@ seconds_by_file = Counter()
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="repeat as often as a release needs")
+    parser.addoption("--seed", type=int, default=1, help="of the generated commands and strings")
+    parser.addoption("--steps", type=int, help="how many of those to generate")
+    parser.addoption("--minutes", type=int, default=60, help="the length of the soak")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -72,7 +75,8 @@ def give_up(test):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item):
     marker = item.get_closest_marker("timeout")
-    seconds = (marker.args[0] if marker else TIMEOUT) * system.SLOWNESS
+    seconds = (marker.args[0] if marker else TIMEOUT) + (item.config.option.steps or 0)
+    seconds *= system.SLOWNESS
     watchdog = threading.Timer(seconds + 30 * system.SLOWNESS, give_up, [item.nodeid])
     watchdog.daemon = True
     watchdog.start()
