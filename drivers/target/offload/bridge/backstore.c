@@ -135,8 +135,6 @@ static int bridge_start(struct ofl_lu *lu)
 	ret = ofl_bind_start(bridge);
 	if (ret)
 		return ret;
-	lu->medium.memory_alignment = 1;
-	lu->medium.ops = &ofl_far_medium;
 	/* No initiator sees it, but the target core names its files of saved state by it. */
 	ofl_lu_default_serial(lu, bridge->control.wwid);
 	return 0;

@@ -23,4 +23,7 @@ u64 ofl_bridge_mapping_length(const struct ofl_lu *lu, const u8 *cdb);
 int ofl_bridge_mapping_submit(struct ofl_task *task);
 int ofl_bridge_report_mapping(struct ofl_task *task);
 
+/* Do @task->io on the far disk of its LU, and wait. Returns a handler's result. */
+int ofl_bridge_transfer(struct ofl_task *task);
+
 #endif

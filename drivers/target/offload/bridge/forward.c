@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A task's way to the far LU and back. A plain command ends in the interrupt that reports it. */
 #include "bridge/state.h"
+#include "reach/reach.h"
 
 /* Belongs to whoever has its I/O: the submitter, the far LU, or the worker. */
 struct forward {
@@ -72,13 +73,13 @@ static int still_wanted(struct ofl_far_io *io)
 	struct forward *forward = io->owner;
 	struct ofl_task *task = forward->task;
 
+	if (task->inner && ofl_inner_is_unwanted(task->cmd))
+		return -ECANCELED;
 	return ofl_task_check(task) ?: io->skip ? 0 : ofl_task_own_attention(task);
 }
 
-static int explain(struct ofl_task *task, int error)
+int ofl_bridge_explain(struct ofl_task *task, int error, bool may_repeat)
 {
-	bool may_repeat = ofl_bridge_may_repeat(task->lu, task->cdb);
-
 	if (task->err.code)
 		return error;
 	switch (error) {
@@ -253,7 +254,8 @@ static void far_done(struct ofl_far_io *io, int error)
 		ofl_attention_post_known(task->lu, informed(task), attention);
 	}
 	if (error && !io->probe)
-		end_task(forward, explain(task, error));
+		end_task(forward, ofl_bridge_explain(task, error,
+						     ofl_bridge_may_repeat(task->lu, task->cdb)));
 	else if (attention || forward->answer || has_more(forward))
 		queue_work(ofl_far_wq, &forward->work);
 	else

@@ -155,9 +155,6 @@ void ofl_bridge_set_capacity(struct ofl_bridge *bridge, const u8 *reply, size_t 
 /* The most blocks' data that one far command takes. */
 u32 ofl_bridge_piece(struct ofl_bridge *bridge);
 
-/* disk.c */
-extern const struct ofl_medium_ops ofl_far_medium;
-
 /* rules.c */
 const struct ofl_command *ofl_bridge_find_command(struct ofl_lu *lu, const u8 *cdb);
 int ofl_bridge_screen(struct ofl_task *task);
@@ -191,6 +188,9 @@ struct ofl_question {
 /* These are for ofl_command.submit. */
 int ofl_bridge_forward(struct ofl_task *task);
 int ofl_bridge_ask(struct ofl_task *task, const struct ofl_question *question);
+
+/* The task's result for an @error that ofl_far_io.done has heard. */
+int ofl_bridge_explain(struct ofl_task *task, int error, bool may_repeat);
 
 /* The code of the unit attention that @io met, or 0. */
 u32 ofl_far_io_attention(const struct ofl_far_io *io);

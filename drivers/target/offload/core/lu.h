@@ -143,7 +143,9 @@ static inline u64 ofl_blocks_to_bytes(const struct ofl_lu *lu, u64 blocks)
 /* In blocks. A bridged LU has what its far LU last said, and a controller none. */
 static inline u64 ofl_capacity(const struct ofl_lu *lu)
 {
-	return lu->medium.ops ? READ_ONCE(lu->medium.size) >> ilog2(ofl_block_size(lu)) : 0;
+	u64 size = READ_ONCE(lu->medium.size);
+
+	return size ? size >> ilog2(ofl_block_size(lu)) : 0;
 }
 
 /* Whether its medium can be read and written: one of our disks, or a far one of known size. */

@@ -137,6 +137,9 @@ bool ofl_is_inner(const struct se_cmd *cmd);
 /* Whether the LU of such a command was reset since its name was resolved. */
 bool ofl_inner_predates_reset(struct se_cmd *cmd);
 
+/* Whether the task that sent it has to stop, and no longer needs it. Does not sleep. */
+bool ofl_inner_is_unwanted(struct se_cmd *cmd);
+
 /* How often @dev was reset. */
 long ofl_reset_count(struct se_device *dev);
 

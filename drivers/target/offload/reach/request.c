@@ -119,6 +119,16 @@ bool ofl_inner_predates_reset(struct se_cmd *cmd)
 	return ofl_reset_count(cmd->se_dev) != inner_of(cmd)->request->end->resets;
 }
 
+bool ofl_inner_is_unwanted(struct se_cmd *cmd)
+{
+	const struct ofl_request *request = inner_of(cmd)->request;
+	const struct ofl_task *task = request->task;
+	struct ofl_error unused;
+
+	return !request->committed &&
+	       (ofl_task_cancelled(task) || ofl_gate_check(&task->caller, task->command, &unused));
+}
+
 /* Our own LUs have a gate. The others get it here, and so keep their unit attentions too. */
 static sense_reason_t inner_execute(struct se_cmd *cmd)
 {

@@ -104,13 +104,31 @@ static int check_source(struct job *job, unsigned int index)
 	return ret ? blame(job, index, ret) : 0;
 }
 
+/* The LU's own errors get their ordinary sense. */
+static int own_request_failed(struct ofl_task *task, const struct ofl_request *request, int error)
+{
+	struct ofl_sense sense;
+
+	if (error == -ENOMEM)
+		return error;
+	if (error == -EIO && request->status == SAM_STAT_RESERVATION_CONFLICT)
+		return -EBADE;
+	if (error != -EIO || request->status != SAM_STAT_CHECK_CONDITION ||
+	    !ofl_sense_read(&sense, request->sense, sizeof(request->sense)))
+		return ofl_task_check(task) ?: -ECANCELED;
+	return ofl_error(&task->err, sense.code,
+			 request->write ? "the rebuilt blocks could not be written" :
+					  "the LU did not tell its capacity");
+}
+
 static int check_ends(struct job *job)
 {
+	int ret = ofl_end_measure(job->task, own_end(job), &job->request);
 	unsigned int i;
-	int ret = 0;
 
-	if (ofl_end_measure(job->task, own_end(job), &job->request) ||
-	    own_end(job)->block_size != job->block_size)
+	if (ret)
+		return own_request_failed(job->task, &job->request, ret);
+	if (own_end(job)->block_size != job->block_size)
 		return -ECANCELED;
 	for (i = 0; i < job->list.nr_sources && !ret; i++)
 		ret = ofl_task_check(job->task) ?: check_source(job, i);
@@ -181,19 +199,6 @@ static int stream(struct job *job, u32 blocks, u32 step)
 	return ret;
 }
 
-/* The LU's own errors get their ordinary sense. */
-static int write_failed(struct ofl_task *task, const struct ofl_request *request)
-{
-	struct ofl_sense sense;
-
-	if (request->status == SAM_STAT_RESERVATION_CONFLICT)
-		return -EBADE;
-	if (request->status != SAM_STAT_CHECK_CONDITION ||
-	    !ofl_sense_read(&sense, request->sense, sizeof(request->sense)))
-		return -ECANCELED;
-	return ofl_error(&task->err, sense.code, "the rebuilt blocks could not be written");
-}
-
 static int stream_failed(struct job *job)
 {
 	const struct ofl_fault *fault = &job->pipeline.fault;
@@ -202,7 +207,7 @@ static int stream_failed(struct job *job)
 	if (!fault->request.end)
 		return fault->error;
 	if (fault->request.write)
-		return write_failed(task, &fault->request);
+		return own_request_failed(task, &fault->request, fault->error);
 	if (fault->error == -ENODATA)
 		return blame(job, fault->source,
 			     ofl_error(&task->err, OFL_XOR_UNDERRUN, "a source sent too little"));

@@ -3,6 +3,7 @@
  * XDWRITE, XPWRITE and ORWRITE. Their blocks are locked against every other writer before they run.
  * The first two do harm when repeated, so all that can end in TASK SET FULL precedes the write.
  */
+#include "bridge/bridge.h"
 #include "xor/blocks.h"
 #include "xor/kept.h"
 #include "xor/update.h"
@@ -22,21 +23,35 @@ void ofl_xor_free(struct ofl_lu *lu, struct ofl_buffer *buffer)
 	ofl_buffer_free(buffer);
 }
 
-int ofl_xor_load(struct ofl_task *task, u64 lba, struct ofl_buffer *buffer)
+/* @io needs only its data and its flags. */
+static int transfer(struct ofl_task *task, u64 lba, const struct ofl_io *io)
 {
 	struct ofl_lu *lu = task->lu;
-	int ret = ofl_medium_read(&lu->medium, ofl_blocks_to_bytes(lu, lba), buffer);
 
-	return ofl_task_medium_error(task, ret, false, lba);
+	task->io = *io;
+	task->io.medium = &lu->medium;
+	task->io.pos = ofl_blocks_to_bytes(lu, lba);
+	task->io.fua = io->write && (io->fua || ofl_writes_through(lu));
+	if (lu->kind == OFL_ON_BRIDGED)
+		return ofl_bridge_transfer(task);
+	return ofl_task_medium_error(task, ofl_medium_transfer(&task->io), io->write, lba);
+}
+
+int ofl_xor_load(struct ofl_task *task, u64 lba, struct ofl_buffer *buffer)
+{
+	const struct ofl_io io = { .size = buffer->size, .sg = buffer->sg, .nents = buffer->nents };
+
+	return transfer(task, lba, &io);
 }
 
 int ofl_xor_store(struct ofl_task *task, u64 lba, struct ofl_buffer *buffer, bool fua)
 {
-	struct ofl_lu *lu = task->lu;
-	int ret = ofl_medium_write(&lu->medium, ofl_blocks_to_bytes(lu, lba), buffer,
-				   fua || ofl_writes_through(lu));
+	const struct ofl_io io = {
+		.write = true, .fua = fua,
+		.size = buffer->size, .sg = buffer->sg, .nents = buffer->nents,
+	};
 
-	return ofl_task_medium_error(task, ret, true, lba);
+	return transfer(task, lba, &io);
 }
 
 int ofl_xor_difference(struct ofl_task *task, struct ofl_buffer *difference)
@@ -50,18 +65,12 @@ int ofl_xor_difference(struct ofl_task *task, struct ofl_buffer *difference)
 
 int ofl_xor_store_data(struct ofl_task *task, const struct ofl_xor_cdb *cdb)
 {
-	if (cdb->disable_write)
-		return 0;
-	task->io = (struct ofl_io){
-		.medium = &task->lu->medium,
-		.write = true,
-		.fua = cdb->fua || ofl_writes_through(task->lu),
-		.pos = ofl_blocks_to_bytes(task->lu, task->lba),
-		.size = task->length,
-		.sg = task->cmd->t_data_sg,
-		.nents = task->cmd->t_data_nents,
+	const struct ofl_io io = {
+		.write = true, .fua = cdb->fua,
+		.size = task->length, .sg = task->cmd->t_data_sg, .nents = task->cmd->t_data_nents,
 	};
-	return ofl_task_medium_error(task, ofl_medium_transfer(&task->io), true, task->lba);
+
+	return cdb->disable_write ? 0 : transfer(task, task->lba, &io);
 }
 
 int ofl_xdwrite(struct ofl_task *task)
