@@ -125,9 +125,9 @@ int ofl_set_port_groups(struct ofl_task *task)
 	if (count <= 0)
 		return count;
 
-	groups = ofl_groups_get(task->lu);
-	if (!groups)
-		return -ENOMEM;
+	groups = ofl_groups_get_for(task);
+	if (IS_ERR(groups))
+		return PTR_ERR(groups);
 	/* It may have waited behind other changes, and been aborted or fenced meanwhile. */
 	ret = ofl_task_check(task) ?: check_list(task, groups, &stpg, count) ?:
 	      set_states(task, groups);

@@ -20,6 +20,7 @@ static void alua_lu_init(struct ofl_lu *lu)
 
 	alua->lu = lu;
 	mutex_init(&alua->lock);
+	init_waitqueue_head(&alua->change_ended);
 	xa_init(&alua->record);
 	INIT_DELAYED_WORK(&alua->watch, watch);
 }

@@ -204,9 +204,25 @@ struct ofl_groups *ofl_groups_try_get(struct ofl_lu *lu)
 	return mutex_trylock(&ofl_alua_of(lu)->lock) ? get_locked(lu) : NULL;
 }
 
+struct ofl_groups *ofl_groups_get_for(struct ofl_task *task)
+{
+	struct ofl_alua *alua = ofl_alua_of(task->lu);
+
+	while (!mutex_trylock(&alua->lock)) {
+		int ret = ofl_task_check(task);
+
+		if (ret)
+			return ERR_PTR(ret);
+		wait_event_idle_timeout(alua->change_ended, !mutex_is_locked(&alua->lock),
+					OFL_POLL_JIFFIES);
+	}
+	return get_locked(task->lu) ?: ERR_PTR(-ENOMEM);
+}
+
 void ofl_groups_put(struct ofl_lu *lu, struct ofl_groups *groups)
 {
 	mutex_unlock(&ofl_alua_of(lu)->lock);
+	wake_up_all(&ofl_alua_of(lu)->change_ended);
 	kvfree(groups);
 }
 

@@ -39,6 +39,7 @@ struct ofl_cluster_ports {
 struct ofl_alua {
 	struct ofl_lu *lu;
 	struct delayed_work watch;
+	wait_queue_head_t change_ended;
 
 	/* Held for the whole of a change, and to write any of this group. */
 	struct mutex lock;
@@ -120,6 +121,9 @@ int ofl_group_id(struct ofl_lu *lu, const char *name);
 struct ofl_groups *ofl_groups_get(struct ofl_lu *lu);
 struct ofl_groups *ofl_groups_try_get(struct ofl_lu *lu);
 void ofl_groups_put(struct ofl_lu *lu, struct ofl_groups *groups);
+
+/* The same for a command, which an abort can end while it waits. Else an ERR_PTR of its result. */
+struct ofl_groups *ofl_groups_get_for(struct ofl_task *task);
 
 struct ofl_group *ofl_groups_find(struct ofl_groups *groups, u16 id);
 
