@@ -125,7 +125,7 @@ int ofl_copy_request_error(struct ofl_task *task, struct ofl_end *end,
 	if (ofl_task_cancelled(task))
 		return -ECANCELED;
 	if (error == -ENODEV)
-		return ofl_copy_unreachable(task, end);
+		return ofl_task_check(task) ?: ofl_copy_unreachable(task, end);
 	if (error == -ENODATA) {
 		ofl_error(&task->err, OFL_COPY_UNDERRUN, "an end transferred less than was asked");
 	} else {

@@ -82,6 +82,20 @@ static int forward(struct ofl_task *task, struct ofl_task *failed, int result)
 	return ofl_error(&task->err, OFL_XOR_DEVICE_FAILED, "the secondary failed its XPWRITE");
 }
 
+/* Nothing has changed yet. A secondary that is gone or was reset reads as it would to a request. */
+static int lease_failed(struct update *update, struct ofl_task *failed, int result)
+{
+	struct ofl_task *task = update->task;
+	struct ofl_caller secondary;
+
+	if (result == -ENOMEM)
+		return result;
+	if (ofl_end_get(task, &update->secondary, &secondary))
+		return ofl_end_refuse(task, &update->secondary, OFL_XOR_UNREACHABLE);
+	ofl_end_put(&secondary);
+	return forward(task, failed, result);
+}
+
 static int take_lease(struct update *update, const struct ofl_caller *secondary)
 {
 	struct ofl_task *task = update->task;
@@ -91,7 +105,7 @@ static int take_lease(struct update *update, const struct ofl_caller *secondary)
 	lease = ofl_task_lease_as(task, secondary, OFL_OP_XPWRITE_10, update->cdb.secondary_lba,
 				  task->blocks);
 	if (IS_ERR(lease))
-		return ofl_task_check(task) ?: forward(task, task, PTR_ERR(lease));
+		return ofl_task_check(task) ?: lease_failed(update, task, PTR_ERR(lease));
 	update->lease = lease;
 	ret = ofl_xor_check_enabled(lease->lu, &lease->err);
 	return ret ? forward(task, lease, ret) : 0;
@@ -139,7 +153,7 @@ static int check_lease(struct update *update)
 
 	ret = ofl_task_medium_error(lease, update->read_error, false, update->cdb.secondary_lba) ?:
 	      ofl_task_check(lease);
-	return ret ? forward(update->task, lease, ret) : 0;
+	return ret ? lease_failed(update, lease, ret) : 0;
 }
 
 static int write_parity(struct update *update)
