@@ -26,7 +26,10 @@ static void transfer_done(struct ofl_io *io, int error)
 	struct ofl_task *task = container_of(io, struct ofl_task, io);
 
 	task->bytes = error ? 0 : io->size;
-	ofl_task_finish(task, ofl_task_medium_error(task, error, io->write, task->lba));
+	/* Unlike some other writers, a plain one is safe to repeat. */
+	if (error != -ENOMEM)
+		error = ofl_task_medium_error(task, error, io->write, task->lba);
+	ofl_task_finish(task, error);
 }
 
 static struct ofl_io *describe_io(struct ofl_task *task, bool write, bool fua)

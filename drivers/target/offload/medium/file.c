@@ -10,7 +10,7 @@
 
 #include "medium/medium.h"
 
-#define INLINE_VECS	8
+#define INLINE_VECS	8U
 #define ZERO_VECS	32
 /* A longer read from the cache would hold up the fabric's thread. */
 #define INLINE_READ_MAX	SZ_1M
@@ -182,29 +182,45 @@ static ssize_t move(struct ofl_medium *medium, bool write, u64 start, struct iov
 	return ret < 0 ? ret : pos - start;
 }
 
-static int transfer(struct ofl_io *io, rwf_t flags)
+/* Do @io through @vecs, @room of its segments at a time. */
+static int transfer_through(struct ofl_io *io, struct bio_vec *vecs, unsigned int room, rwf_t flags)
 {
-	struct bio_vec inline_vecs[INLINE_VECS], *vecs = inline_vecs;
-	struct scatterlist *sg;
+	struct scatterlist *sg = io->sg;
 	struct iov_iter iter;
-	unsigned int i;
+	unsigned int count;
+	u32 done, size;
 	ssize_t ret;
 
-	if (io->nents > INLINE_VECS) {
-		vecs = kvmalloc_array(io->nents, sizeof(*vecs), GFP_KERNEL | __GFP_NOWARN);
-		if (!vecs)
-			return -ENOMEM;
+	for (done = 0; done < io->size; done += size) {
+		for (count = 0, size = 0; sg && count < room; sg = sg_next(sg)) {
+			vecs[count++] = (struct bio_vec){
+				.bv_page = sg_page(sg), .bv_len = sg->length, .bv_offset = sg->offset,
+			};
+			size += sg->length;
+		}
+		size = min(size, io->size - done);
+		iov_iter_bvec(&iter, io->write ? WRITE : READ, vecs, count, size);
+		ret = move(io->medium, io->write, io->pos + done, &iter, flags);
+		/* A short read means that someone has cut the file: those blocks are lost. */
+		if (!size || ret != size)
+			return ret < 0 ? ret : -EIO;
 	}
-	for_each_sg(io->sg, sg, io->nents, i)
-		vecs[i] = (struct bio_vec){
-			.bv_page = sg_page(sg), .bv_len = sg->length, .bv_offset = sg->offset,
-		};
-	iov_iter_bvec(&iter, io->write ? WRITE : READ, vecs, io->nents, io->size);
-	ret = move(io->medium, io->write, io->pos, &iter, flags);
-	if (vecs != inline_vecs)
-		kvfree(vecs);
-	/* A short read means that someone has cut the file: those blocks are lost, not zero. */
-	return ret < 0 ? ret : ret == io->size ? 0 : -EIO;
+	return 0;
+}
+
+/* It does without memory if it must, or the second write of a parity update could fail for that. */
+static int transfer(struct ofl_io *io, rwf_t flags)
+{
+	struct bio_vec inline_vecs[INLINE_VECS], *vecs = NULL;
+	int ret;
+
+	if (io->nents > INLINE_VECS)
+		vecs = kvmalloc_array(io->nents, sizeof(*vecs), GFP_KERNEL | __GFP_NOWARN);
+	if (!vecs)
+		return transfer_through(io, inline_vecs, min(io->nents, INLINE_VECS), flags);
+	ret = transfer_through(io, vecs, io->nents, flags);
+	kvfree(vecs);
+	return ret;
 }
 
 static bool file_try_submit(struct ofl_io *io)
