@@ -5,7 +5,7 @@
 #include <linux/seq_file.h>
 
 #include "alias/alias.h"
-#include "core/nexus.h"
+#include "core/task.h"
 
 static struct dentry *root;
 
@@ -43,6 +43,31 @@ static int aliases_show(struct seq_file *file, void *unused)
 }
 DEFINE_SHOW_ATTRIBUTE(aliases);
 
+static const char *state_of(const struct ofl_task *task)
+{
+	if (ofl_task_cancelled(task))
+		return "ending";
+	return task->parked ? "queued" : "running";
+}
+
+static int tasks_show(struct seq_file *file, void *unused)
+{
+	struct ofl_lu *lu = file->private;
+	struct ofl_task *task;
+
+	spin_lock_irq(&lu->lock);
+	list_for_each_entry(task, &lu->tasks, link) {
+		if (seq_has_overflowed(file))
+			break;
+		seq_printf(file, "initiator=%s isid=%s opcode=%02x/%02x inner=%d state=%s\n",
+			   task->nexus->initiator, task->nexus->isid, task->opcode, task->action,
+			   task->inner, state_of(task));
+	}
+	spin_unlock_irq(&lu->lock);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(tasks);
+
 void ofl_debugfs_add(struct ofl_lu *lu)
 {
 	char *name = kstrdup(lu->name, GFP_KERNEL);
@@ -54,6 +79,7 @@ void ofl_debugfs_add(struct ofl_lu *lu)
 	kfree(name);
 	debugfs_create_file("nexuses", 0400, lu->debugfs, lu, &nexuses_fops);
 	debugfs_create_file("aliases", 0400, lu->debugfs, lu, &aliases_fops);
+	debugfs_create_file("tasks", 0400, lu->debugfs, lu, &tasks_fops);
 }
 
 void ofl_debugfs_init(void)
