@@ -59,11 +59,8 @@
 #define OFL_XOR_FUA_NV			0x02
 #define OFL_XOR_PORT_CONTROL		0x03
 
-/* Values of PORT CONTROL */
-#define OFL_PORT_SAME			0
+/* The value of PORT CONTROL that asks for another port */
 #define OFL_PORT_OTHER			1
-#define OFL_PORT_ANY_ONE		2
-#define OFL_PORT_ANY			3
 
 /* Asymmetric access states */
 #define OFL_STATE_OPTIMIZED		0x0
@@ -110,13 +107,22 @@
 #define OFL_ASSOCIATION_LU		0x00
 #define OFL_ASSOCIATION_PORT		0x10
 #define OFL_ASSOCIATION_DEVICE		0x20
+#define OFL_DESIGNATOR_T10		0x1
 #define OFL_DESIGNATOR_EUI64		0x2
 #define OFL_DESIGNATOR_NAA		0x3
+#define OFL_DESIGNATOR_RELATIVE_PORT	0x4
+#define OFL_DESIGNATOR_PORT_GROUP	0x5
+#define OFL_DESIGNATOR_LU_GROUP		0x6
 #define OFL_DESIGNATOR_NAME		0x8
 
 #define OFL_VPD_DEVICE_ID		0x83
 #define OFL_VPD_PORTS			0x88
 #define OFL_VPD_COPY			0x8f
+#define OFL_VPD_BLOCK_LIMITS		0xb0
+
+/* The first byte of a mode or log page */
+#define OFL_PAGE_CODE			0x3f
+#define OFL_SUBPAGE_FORMAT		0x40
 
 /* Descriptor types of VPD page 8Fh */
 #define OFL_TPC_ROD_LIMITS		0x0000
@@ -159,8 +165,7 @@
 /* COPY OPERATION STATUS */
 #define OFL_COPY_STATE_GOOD		0x01
 #define OFL_COPY_STATE_FAILED		0x02
-#define OFL_COPY_STATE_PARTIAL		0x03	/* good, and part of the token was not used */
-#define OFL_COPY_STATE_RESIDUAL		0x04	/* good, and part of the ranges was not written */
+#define OFL_COPY_STATE_PARTIAL		0x03	/* good, but less was written than was asked */
 #define OFL_COPY_STATE_FOREGROUND	0x11
 #define OFL_COPY_STATE_BACKGROUND	0x12
 #define OFL_COPY_STATE_TERMINATED	0x60

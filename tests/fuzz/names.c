@@ -39,11 +39,10 @@ static void check_transport_id(const struct ofl_name *name)
 	free(buf);
 }
 
-static void check_designator(const struct ofl_name *name,
-			     size_t (*build)(const struct ofl_name *name, u8 *buf))
+static void check_designator(const struct ofl_name *name)
 {
 	u8 *buf = dirty(OFL_DESIGNATOR_MAX);
-	size_t size = build(name, buf);
+	size_t size = ofl_name_to_port_designator(name, buf);
 	struct ofl_name back;
 
 	if (size)
@@ -75,8 +74,7 @@ static void check_name(int ret, const struct ofl_name *name)
 	assert(ofl_name_matches(name, name) == (ret >= 0));
 	check_text(name);
 	check_transport_id(name);
-	check_designator(name, ofl_name_to_port_designator);
-	check_designator(name, ofl_name_to_device_designator);
+	check_designator(name);
 	check_descriptor(name);
 }
 

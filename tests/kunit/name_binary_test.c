@@ -139,41 +139,35 @@ static void longest_transport_id(struct kunit *test)
 	ofl_test_expect_bytes(test, __LINE__, buf, ofl_name_to_transport_id(&name, buf), in);
 }
 
-static void check_designators(struct kunit *test, const struct ofl_name *name, const char *port,
-			      const char *device)
+static void check_designator(struct kunit *test, const struct ofl_name *name, const char *port)
 {
 	u8 *buf = ofl_test_dirty(test, OFL_DESIGNATOR_MAX);
 
 	EXPECT_BYTES(buf, ofl_name_to_port_designator(name, buf), "%s", port);
-	buf = ofl_test_dirty(test, OFL_DESIGNATOR_MAX);
-	EXPECT_BYTES(buf, ofl_name_to_device_designator(name, buf), "%s", device);
 }
 
-static void designators_of_ports_and_devices(struct kunit *test)
+static void designators_of_ports(struct kunit *test)
 {
 	struct ofl_name name;
 
-	check_designators(test, ofl_test_name(test, 5, 0, "'iqn.a:b,t,0x1' 000000"),
-			  "53 98 00 14 'iqn.a:b,t,0x0001' 00*4", "53 a8 00 08 " NAME);
-	check_designators(test, ofl_test_name(test, 5, 0, NAME), "", "53 a8 00 08 " NAME);
-	check_designators(test, ofl_test_name(test, 0, 0, WWN), "01 93 00 08 " WWN, "");
-	check_designators(test, ofl_test_name(test, 0, 1, WWN), "", "01 a3 00 08 " WWN);
-	check_designators(test, ofl_test_name(test, 4, 0, SRP_ID), "41 92 00 10 " SRP_ID, "");
-	check_designators(test, ofl_test_name(test, 1, 0, "00*4"), "", "");
+	check_designator(test, ofl_test_name(test, 5, 0, "'iqn.a:b,t,0x1' 000000"),
+			 "53 98 00 14 'iqn.a:b,t,0x0001' 00*4");
+	check_designator(test, ofl_test_name(test, 5, 0, NAME), "");
+	check_designator(test, ofl_test_name(test, 0, 0, WWN), "01 93 00 08 " WWN);
+	check_designator(test, ofl_test_name(test, 0, 1, WWN), "");
+	check_designator(test, ofl_test_name(test, 4, 0, SRP_ID), "41 92 00 10 " SRP_ID);
+	check_designator(test, ofl_test_name(test, 1, 0, "00*4"), "");
 	ofl_name_from_target(&name, OFL_PROTO_SAS, WWN);
-	check_designators(test, &name, "61 93 00 08 " WWN, "");
+	check_designator(test, &name, "61 93 00 08 " WWN);
 	ofl_name_from_target(&name, OFL_PROTO_SBP, WWN);
-	check_designators(test, &name, "31 92 00 08 " WWN, "");
+	check_designator(test, &name, "31 92 00 08 " WWN);
 }
 
 static void a_name_is_never_cut_to_fit_a_designator(struct kunit *test)
 {
-	check_designators(test, ofl_test_name(test, 5, 0, "'iqn.' 'x'*238 ',t,0x1'"),
-			  "53 98 00 fc 'iqn.' 'x'*238 ',t,0x0001' 00",
-			  "53 a8 00 f4 'iqn.' 'x'*238 0000");
-	check_designators(test, ofl_test_name(test, 5, 0, "'iqn.' 'x'*239 ',t,0x1' 000000"), "",
-			  "53 a8 00 f4 'iqn.' 'x'*239 00");
-	check_designators(test, ofl_test_name(test, 5, 0, "'iqn.' 'x'*248"), "", "");
+	check_designator(test, ofl_test_name(test, 5, 0, "'iqn.' 'x'*238 ',t,0x1'"),
+			 "53 98 00 fc 'iqn.' 'x'*238 ',t,0x0001' 00");
+	check_designator(test, ofl_test_name(test, 5, 0, "'iqn.' 'x'*239 ',t,0x1' 000000"), "");
 }
 
 static struct kunit_case cases[] = {
@@ -183,7 +177,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(transport_ids_both_ways),
 	KUNIT_CASE(bad_transport_ids),
 	KUNIT_CASE(longest_transport_id),
-	KUNIT_CASE(designators_of_ports_and_devices),
+	KUNIT_CASE(designators_of_ports),
 	KUNIT_CASE(a_name_is_never_cut_to_fit_a_designator),
 	{}
 };

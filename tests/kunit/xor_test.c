@@ -113,7 +113,7 @@ static void flags_mean_what_the_command_says(struct kunit *test)
 	struct ofl_xor_cdb *c = &s->cdb;
 
 	KUNIT_ASSERT_EQ(test, parse(s, BYTES("50 14 00*8")), 0);
-	KUNIT_EXPECT_TRUE(test, c->dpo && c->disable_write && !c->fua && !c->intdata);
+	KUNIT_EXPECT_TRUE(test, c->disable_write && !c->fua && !c->intdata);
 	KUNIT_ASSERT_EQ(test, parse(s, BYTES("51 02 00*8")), 0);
 	KUNIT_EXPECT_TRUE(test, c->fua && !c->port_control);
 	KUNIT_ASSERT_EQ(test, parse(s, BYTES("80 06 00*14")), 0);

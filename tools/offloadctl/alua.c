@@ -46,7 +46,7 @@ static int read_own_group(struct device *dev, struct groups *groups)
 	struct designators ids;
 	int ret = unit_designators(dev, &ids);
 
-	groups->own = port_number(&ids, DESIGNATOR_PORT_GROUP);
+	groups->own = port_number(&ids, OFL_DESIGNATOR_PORT_GROUP);
 	free(ids.list);
 	return ret;
 }

@@ -3,6 +3,7 @@
 #include "cli.h"
 #include "mapping.h"
 #include "output.h"
+#include "wire/mapping.h"
 
 #define OP_REPORT_LUNS		0xa0
 #define SELECT_ALL_LUNS		0x02
@@ -14,9 +15,12 @@ static const struct {
 	uint16_t bit;
 	const char *name;
 } intercepts[] = {
-	{ 0x0100, "inquiry" }, { 0x0200, "log" }, { 0x0400, "mode" }, { 0x0800, "alias" },
-	{ 0x1000, "port-groups" }, { 0x2000, "reservations" }, { 0x4000, "access-control" },
-	{ 0x8000, "copy" }, { 0x0001, "xor" },
+	{ OFL_INTERCEPTS_INQUIRY, "inquiry" }, { OFL_INTERCEPTS_LOG, "log" },
+	{ OFL_INTERCEPTS_MODE, "mode" }, { OFL_INTERCEPTS_ALIASES, "alias" },
+	{ OFL_INTERCEPTS_PORT_GROUPS, "port-groups" },
+	{ OFL_INTERCEPTS_RESERVATIONS, "reservations" },
+	{ OFL_INTERCEPTS_ACCESS_CONTROL, "access-control" },
+	{ OFL_INTERCEPTS_COPY, "copy" }, { OFL_INTERCEPTS_XOR, "xor" },
 };
 
 static uint64_t changes_wanted = UNSET;

@@ -38,7 +38,7 @@ static void take_port(struct end *end, const struct designators *ids)
  */
 static void find_port(struct end *end, struct designators *ids)
 {
-	int relative = port_number(ids, DESIGNATOR_RELATIVE_PORT);
+	int relative = port_number(ids, OFL_DESIGNATOR_RELATIVE_PORT);
 
 	if (!dev_lun(end->dev, end->lun))
 		return;

@@ -152,12 +152,17 @@ int designator_parse(const char *text, struct designator *id)
 	return fail(EXIT_USAGE, "'%s' is not a logical unit's name such as naa.6001405...", text);
 }
 
+/* A relative port, a port group or an LU group. */
+bool designator_is_number(const struct designator *id)
+{
+	return id->type >= OFL_DESIGNATOR_RELATIVE_PORT && id->type <= OFL_DESIGNATOR_LU_GROUP;
+}
+
 char *designator_text(const struct designator *id)
 {
 	if (id->code_set != OFL_CODE_SET_BINARY)
 		return format("%s", id->bytes);
-	if (id->len == 4 && (id->type == DESIGNATOR_RELATIVE_PORT ||
-			     id->type == DESIGNATOR_PORT_GROUP || id->type == DESIGNATOR_LU_GROUP))
+	if (id->len == 4 && designator_is_number(id))
 		return format("%u", sg_get_unaligned_be16(id->bytes + 2));
 	return hex_text(id->type == OFL_DESIGNATOR_NAA ? "naa." :
 			id->type == OFL_DESIGNATOR_EUI64 ? "eui." : "0x", id->bytes, id->len, "");

@@ -8,11 +8,6 @@
 
 #define LUN_LEN		8
 
-#define DESIGNATOR_T10			0x1
-#define DESIGNATOR_RELATIVE_PORT	0x4
-#define DESIGNATOR_PORT_GROUP		0x5
-#define DESIGNATOR_LU_GROUP		0x6
-
 /* What an alias stands for. @bytes is allocated, and @len is a multiple of 4. */
 struct designation {
 	uint8_t protocol;
@@ -49,6 +44,7 @@ char *gid_text(const char *prefix, const uint8_t *gid);
 char *port_text(const struct ofl_name *port);
 void designator_read(const uint8_t *entry, struct designator *id);
 int designator_parse(const char *text, struct designator *id);
+bool designator_is_number(const struct designator *id);
 char *designator_text(const struct designator *id);
 char *target_descriptor_text(const uint8_t *desc, size_t len);
 char *transport_id_text(const uint8_t *id, size_t len);

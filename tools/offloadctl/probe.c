@@ -76,8 +76,7 @@ static void print_names(const char *key, const struct designators *ids, uint8_t 
 	for (const struct designator *id = ids->list; id < ids->list + ids->count; id++) {
 		char *text;
 
-		if (id->association != association ||
-		    (id->type >= DESIGNATOR_RELATIVE_PORT && id->type <= DESIGNATOR_LU_GROUP))
+		if (id->association != association || designator_is_number(id))
 			continue;
 		text = designator_text(id);
 		out_string(NULL, text);
@@ -157,8 +156,8 @@ static void print(const struct probe *probe)
 	out_object("alua");
 	out_bool("explicit", probe->inquiry.tpgs & TPGS_EXPLICIT);
 	out_bool("implicit", probe->inquiry.tpgs & TPGS_IMPLICIT);
-	print_number_of("group", &probe->ids, DESIGNATOR_PORT_GROUP);
-	print_number_of("relative_port", &probe->ids, DESIGNATOR_RELATIVE_PORT);
+	print_number_of("group", &probe->ids, OFL_DESIGNATOR_PORT_GROUP);
+	print_number_of("relative_port", &probe->ids, OFL_DESIGNATOR_RELATIVE_PORT);
 	out_end();
 	if (probe->not_ready)
 		out_string("incomplete", probe->not_ready);

@@ -9,7 +9,6 @@
 #define OP_WRITE_16		0x8a
 #define OP_SERVICE_IN_16	0x9e
 #define SA_READ_CAPACITY_16	0x10
-#define VPD_BLOCK_LIMITS	0xb0
 #define MODE_PAGE_XOR		0x10
 
 #define MAX_BLOCK_SIZE		(64 * KIB)
@@ -37,9 +36,7 @@ int unit_inquiry(struct device *dev, struct inquiry *inquiry)
 		return ret;
 	inquiry->qualifier = data[0] >> 5;
 	inquiry->type = data[0] & 0x1f;
-	inquiry->version = data[2];
 	inquiry->tpgs = data[5] >> 4 & 0x03;
-	inquiry->third_party_copy = data[5] & 0x08;
 	copy_field(inquiry->vendor, data + 8, 8);
 	copy_field(inquiry->product, data + 16, 16);
 	copy_field(inquiry->revision, data + 32, 4);
@@ -150,7 +147,9 @@ int port_number(const struct designators *ids, uint8_t type)
 /* The best name of the logical unit that fits in a target descriptor, or NULL. */
 const struct designator *unit_name(const struct designators *ids)
 {
-	static const uint8_t best_first[] = { OFL_DESIGNATOR_NAA, OFL_DESIGNATOR_EUI64, DESIGNATOR_T10 };
+	static const uint8_t best_first[] = {
+		OFL_DESIGNATOR_NAA, OFL_DESIGNATOR_EUI64, OFL_DESIGNATOR_T10,
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(best_first); i++) {
 		const struct designator *id = find_designator(ids, OFL_ASSOCIATION_LU, best_first[i]);
@@ -224,7 +223,7 @@ static int read_max_transfer(struct device *dev)
 {
 	uint8_t *page;
 	size_t len;
-	int ret = unit_vpd(dev, VPD_BLOCK_LIMITS, &page, &len);
+	int ret = unit_vpd(dev, OFL_VPD_BLOCK_LIMITS, &page, &len);
 
 	dev->max_transfer = dev->url ? MAX_TRANSFER : min_u64(kernel_max_transfer(dev), MAX_TRANSFER);
 	if (!ret && len >= 12)

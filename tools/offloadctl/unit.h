@@ -16,8 +16,7 @@
 #define TPGS_EXPLICIT		0x02
 
 struct inquiry {
-	uint8_t qualifier, type, version, tpgs;
-	bool third_party_copy;
+	uint8_t qualifier, type, tpgs;
 	char vendor[9], product[17], revision[5];
 };
 

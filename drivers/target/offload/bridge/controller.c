@@ -205,16 +205,12 @@ u64 ofl_bridge_mapping_length(const struct ofl_lu *lu, const u8 *cdb)
 		get_unaligned_be32(&cdb[CDB_LENGTH]) : 0;
 }
 
-static int pass_report(struct ofl_task *task, u8 *data, size_t size)
-{
-	return ofl_task_reply(task, data, size);
-}
-
 static int ask_far_controller(struct ofl_task *task)
 {
 	u8 cdb[12];
 	struct ofl_question question = {
-		.cdb = cdb, .size = min_t(u32, task->length, SZ_256K), .answer = pass_report,
+		.cdb = cdb, .size = min_t(u32, task->length, SZ_256K),
+		.answer = ofl_bridge_pass_reply,
 	};
 
 	memcpy(cdb, task->cdb, sizeof(cdb));

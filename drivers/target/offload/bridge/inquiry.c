@@ -4,8 +4,6 @@
 #include "primary/primary.h"
 #include "xor/xor.h"
 
-#define CDB_EVPD		0x01
-#define QUALIFIER_NOT_CONNECTED	0x20
 #define VERSIONS_AT		58
 #define VERSIONS_END		74
 /* Version descriptors from here on are of transports. */
@@ -31,7 +29,7 @@ static size_t build_standard(struct ofl_task *task, const struct ofl_far_lu *kno
 	size_t at, size = ofl_inquiry_standard(task, data);
 
 	if (!known) {
-		data[0] |= QUALIFIER_NOT_CONNECTED;
+		data[0] |= OFL_NOT_CONNECTED;
 		return size;
 	}
 	for (at = 0; at < sizeof(far_bits); at++)
@@ -85,7 +83,7 @@ static int answer_route(struct ofl_task *task, u8 *far, size_t far_size)
 /* Even a device that is only being probed is asked, or a loop through it would not show. */
 static int ask_route(struct ofl_task *task)
 {
-	u8 cdb[6] = { INQUIRY, CDB_EVPD, OFL_VPD_ROUTE };
+	u8 cdb[6] = { INQUIRY, OFL_EVPD, OFL_VPD_ROUTE };
 	struct ofl_question question = { .cdb = cdb, .probe = true, .answer = answer_route };
 
 	if (task->length < OFL_ROUTE_FIRST + 2 * sizeof(u64) ||
@@ -127,7 +125,7 @@ static int answer_page(struct ofl_task *task, u8 *page, size_t size)
 
 static int ask_page(struct ofl_task *task)
 {
-	u8 cdb[6] = { INQUIRY, CDB_EVPD, task->cdb[2] };
+	u8 cdb[6] = { INQUIRY, OFL_EVPD, task->cdb[2] };
 	struct ofl_question question = {
 		.cdb = cdb, .size = max_t(u32, task->length, BLOCK_LIMITS_SIZE),
 		.answer = answer_page,
@@ -147,7 +145,7 @@ static size_t build(struct ofl_task *task, u8 *data)
 		return ofl_vpd_build(task, task->cdb[2], data);
 	rcu_read_lock();
 	known = rcu_dereference(ofl_bridge_of(task->lu)->known);
-	size = task->cdb[1] & CDB_EVPD ? build_supported(task, known, data) :
+	size = task->cdb[1] & OFL_EVPD ? build_supported(task, known, data) :
 					 build_standard(task, known, data);
 	rcu_read_unlock();
 	return size;
@@ -158,7 +156,7 @@ int ofl_bridge_inquiry(struct ofl_task *task)
 	u8 code = task->cdb[2], *data;
 	size_t size;
 
-	if (code && !(task->cdb[1] & CDB_EVPD))
+	if (code && !(task->cdb[1] & OFL_EVPD))
 		return ofl_bad_cdb(&task->err, 2, "a page code needs EVPD");
 	if (code == OFL_VPD_ROUTE)
 		return ask_route(task);

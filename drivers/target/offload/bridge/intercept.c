@@ -203,7 +203,7 @@ static int answer_all_opcodes(struct ofl_task *task, u8 *data, size_t size)
 	return ofl_reply_own_opcodes(task);
 }
 
-static int answer_one_opcode(struct ofl_task *task, u8 *data, size_t size)
+int ofl_bridge_pass_reply(struct ofl_task *task, u8 *data, size_t size)
 {
 	return ofl_task_reply(task, data, size);
 }
@@ -214,7 +214,7 @@ int ofl_bridge_report_opcodes(struct ofl_task *task)
 	u8 cdb[12];
 	struct ofl_question question = {
 		.cdb = cdb, .size = all ? OPCODES_REPLY : SZ_512,
-		.answer = all ? answer_all_opcodes : answer_one_opcode,
+		.answer = all ? answer_all_opcodes : ofl_bridge_pass_reply,
 	};
 
 	if (!all && !is_passed(task->lu, task->cdb[3], get_unaligned_be16(&task->cdb[4])))

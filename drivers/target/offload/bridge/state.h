@@ -29,7 +29,6 @@
 #define OFL_ROUTE_MAX		(OFL_ROUTE_FIRST + 8 * sizeof(u64))
 
 #define OFL_VPD_SUPPORTED	0x00
-#define OFL_VPD_BLOCK_LIMITS	0xb0
 
 /* What the far LU was found to be. Constant, and replaced as a whole. */
 struct ofl_far_lu {
@@ -206,6 +205,8 @@ static inline void ofl_task_limit_reply(struct ofl_task *task, struct ofl_field 
 
 /* intercept.c */
 int ofl_bridge_read_capacity(struct ofl_task *task);
+/* An ofl_question.answer that edits nothing. */
+int ofl_bridge_pass_reply(struct ofl_task *task, u8 *data, size_t size);
 
 /* watch.c */
 void ofl_watch_exit(void);

@@ -13,7 +13,6 @@
 /* A longer serial number would crowd the port's names out of page 83h. */
 #define T10_SERIAL_MAX		64
 #define CODE_SET_ASCII		0x2
-#define DESIGNATOR_T10		0x1
 
 /* Disks are known by the result, so neither the inputs nor the hash may ever change. */
 void ofl_lu_default_serial(struct ofl_lu *lu, const char *origin)
@@ -89,7 +88,7 @@ static size_t build_t10(const struct t10_wwn *wwn, u8 *buf)
 	if (serial > T10_SERIAL_MAX)
 		return 0;
 	buf[0] = CODE_SET_ASCII;
-	buf[1] = OFL_ASSOCIATION_LU | DESIGNATOR_T10;
+	buf[1] = OFL_ASSOCIATION_LU | OFL_DESIGNATOR_T10;
 	buf[2] = 0;
 	buf[3] = INQUIRY_VENDOR_LEN + model + 1 + serial + 1;
 	memcpy_and_pad(&buf[4], INQUIRY_VENDOR_LEN, wwn->vendor,

@@ -5,15 +5,9 @@
 #include "disk/disk.h"
 #include "primary/primary.h"
 
-#define CDB_EVPD		0x01
 #define STANDARD_PROTECT	0x01
-#define QUALIFIER_NOT_CONNECTED	0x20
 /* sg_xcopy reads all of page 83h into a buffer of this size, whatever its length. */
 #define DEVICE_ID_MAX		256
-
-#define DESIGNATOR_RELATIVE_PORT	0x4
-#define DESIGNATOR_PORT_GROUP		0x5
-#define DESIGNATOR_LU_GROUP		0x6
 
 /* @build fills in all but the first four bytes, and returns the size of the page. */
 struct vpd_page {
@@ -66,12 +60,12 @@ static size_t add_groups(struct ofl_task *task, u8 *page, size_t size)
 
 	if (port.has_group)
 		size = add_number(page, size, lun->lun_tpg->proto_id,
-				  OFL_DESIGNATOR_PIV | OFL_ASSOCIATION_PORT | DESIGNATOR_PORT_GROUP,
-				  port.group);
+				  OFL_DESIGNATOR_PIV | OFL_ASSOCIATION_PORT |
+				  OFL_DESIGNATOR_PORT_GROUP, port.group);
 	if (member) {
 		spin_lock(&member->lu_gp_mem_lock);
 		if (member->lu_gp)
-			size = add_number(page, size, 0, DESIGNATOR_LU_GROUP,
+			size = add_number(page, size, 0, OFL_DESIGNATOR_LU_GROUP,
 					  member->lu_gp->lu_gp_id);
 		spin_unlock(&member->lu_gp_mem_lock);
 	}
@@ -87,7 +81,7 @@ static size_t vpd_device_id(struct ofl_task *task, u8 *page)
 	size_t size = 4 + ofl_lu_designators(task->lu, &page[4]);
 	char name[DEVICE_ID_MAX];
 
-	size = add_number(page, size, tpg->proto_id, port | DESIGNATOR_RELATIVE_PORT,
+	size = add_number(page, size, tpg->proto_id, port | OFL_DESIGNATOR_RELATIVE_PORT,
 			  ofl_alua_port(task->lu, task->caller.lun).relative);
 	size = add_groups(task, page, size);
 	scnprintf(name, sizeof(name), "%s,t,0x%04x", wwn, tpg->se_tpg_tfo->tpg_get_tag(tpg));
@@ -112,7 +106,7 @@ static const struct vpd_page vpd_pages[] = {
 	{ 0x86, OFL_ON_DISK | OFL_ON_CONTROLLER, vpd_extended },
 	{ OFL_VPD_PORTS, OFL_ON_ALL, ofl_vpd_ports },
 	{ OFL_VPD_COPY, OFL_ON_DATA, ofl_copy_vpd, ofl_offers_copy },
-	{ 0xb0, OFL_ON_DISK, ofl_vpd_block_limits },
+	{ OFL_VPD_BLOCK_LIMITS, OFL_ON_DISK, ofl_vpd_block_limits },
 	{ 0xb1, OFL_ON_DISK, ofl_vpd_characteristics },
 	{ 0xb2, OFL_ON_DISK, ofl_vpd_provisioning },
 };
@@ -137,7 +131,7 @@ u8 ofl_peripheral(const struct ofl_task *task)
 {
 	bool unavailable = ofl_access_state(&task->caller) == OFL_STATE_UNAVAILABLE;
 
-	return (unavailable ? QUALIFIER_NOT_CONNECTED : 0) | task->lu->device_type;
+	return (unavailable ? OFL_NOT_CONNECTED : 0) | task->lu->device_type;
 }
 
 size_t ofl_vpd_build(struct ofl_task *task, u8 code, u8 page[OFL_VPD_MAX])
@@ -174,7 +168,7 @@ int ofl_inquiry(struct ofl_task *task)
 
 	if (!data)
 		return -ENOMEM;
-	if (task->cdb[1] & CDB_EVPD)
+	if (task->cdb[1] & OFL_EVPD)
 		size = ofl_vpd_build(task, code, data);
 	else if (!code)
 		size = ofl_inquiry_standard(task, data);

@@ -5,9 +5,7 @@
 #define PAGE_SUPPORTED		0x00
 #define PAGE_COUNTERS		0x30
 #define ALL_SUBPAGES		0xff
-#define PAGE_CODE		0x3f
 #define DISABLE_SAVE		0x80
-#define SUBPAGE_FORMAT		0x40
 #define PAGE_HEADER		4
 
 #define CDB_RESET		0x02
@@ -88,7 +86,7 @@ static size_t build_supported(u8 code, bool subpages, u8 *page)
 
 static int check_page(struct ofl_task *task)
 {
-	u8 code = task->cdb[2] & PAGE_CODE;
+	u8 code = task->cdb[2] & OFL_PAGE_CODE;
 
 	if (code != PAGE_SUPPORTED && code != PAGE_COUNTERS)
 		return ofl_bad_cdb(&task->err, 2, "there is no such page");
@@ -100,9 +98,11 @@ static int check_page(struct ofl_task *task)
 int ofl_log_sense(struct ofl_task *task)
 {
 	u16 first = get_unaligned_be16(&task->cdb[CDB_POINTER_AT]);
-	u8 code = task->cdb[2] & PAGE_CODE, subpage = task->cdb[3];
+	u8 code = task->cdb[2] & OFL_PAGE_CODE, subpage = task->cdb[3];
 	bool is_list = code == PAGE_SUPPORTED || subpage;
-	u8 page[COUNTERS_SIZE] = { DISABLE_SAVE | (subpage ? SUBPAGE_FORMAT : 0) | code, subpage };
+	u8 page[COUNTERS_SIZE] = {
+		DISABLE_SAVE | (subpage ? OFL_SUBPAGE_FORMAT : 0) | code, subpage,
+	};
 	int ret = check_page(task);
 	size_t size;
 
@@ -124,7 +124,7 @@ int ofl_log_select(struct ofl_task *task)
 
 	if (ret)
 		return ret;
-	if (task->length && (reset || (task->cdb[2] & PAGE_CODE) || task->cdb[3]))
+	if (task->length && (reset || (task->cdb[2] & OFL_PAGE_CODE) || task->cdb[3]))
 		return ofl_bad_cdb(&task->err, CDB_LENGTH_AT, "a reset or a page code takes no list");
 	if (task->length)
 		return ofl_bad_list(&task->err, 0, "the counters can be reset, but not set");

@@ -143,7 +143,7 @@ int ofl_mode_sense(struct ofl_task *task)
 	size_t header = task->opcode == MODE_SENSE ? 4 : 8;
 	size_t descriptor = build_descriptor(task, &reply[header]);
 	enum page_control control = task->cdb[2] >> 6;
-	u8 code = task->cdb[2] & OFL_MODE_PAGE_CODE;
+	u8 code = task->cdb[2] & OFL_PAGE_CODE;
 	size_t i, size = header + descriptor;
 
 	if (control == SAVED)
@@ -168,7 +168,7 @@ static const struct ofl_mode_page *find_page(struct ofl_lu *lu, const u8 *sent)
 
 	for (i = 0; i < ARRAY_SIZE(mode_pages); i++) {
 		if ((mode_pages[i]->on & lu->kind) &&
-		    mode_pages[i]->code == (sent[0] & (OFL_MODE_SUBPAGE_FORMAT | OFL_MODE_PAGE_CODE)))
+		    mode_pages[i]->code == (sent[0] & (OFL_SUBPAGE_FORMAT | OFL_PAGE_CODE)))
 			return mode_pages[i];
 	}
 	return NULL;

@@ -5,6 +5,10 @@
 
 #include "core/task.h"
 
+/* In byte 1 of INQUIRY, and the qualifier in byte 0 of its data. */
+#define OFL_EVPD		0x01
+#define OFL_NOT_CONNECTED	0x20
+
 /* The zeroed bytes that the builder of a VPD page gets. */
 #define OFL_VPD_MAX		SZ_8K
 #define OFL_MODE_PAGE_MAX	24

@@ -5,6 +5,7 @@
  */
 #include "alias/alias.h"
 #include "reach/reach.h"
+#include "wire/identity.h"
 
 /* More than the target core's page 83h can grow to. */
 #define PAGE_ROOM	1280
@@ -176,14 +177,14 @@ static bool has_name(struct search *search, const struct ofl_caller *caller,
 
 static void take_identity(struct ofl_end *end, const u8 *page, size_t size)
 {
-	size_t at;
+	const u8 *each;
 
-	for (at = 4; at + 4 <= size && at + 4 + page[at + 3] <= size; at += 4 + page[at + 3]) {
-		u8 kind = page[at + 1] & 0x3f;
+	ofl_for_each_designator(each, page, size) {
+		u8 kind = each[1] & 0x3f;
 
 		if ((kind == OFL_DESIGNATOR_NAA || kind == OFL_DESIGNATOR_EUI64) &&
-		    page[at + 3] <= OFL_CSCD_DESIGNATOR_MAX) {
-			memcpy(end->identity, &page[at], 4 + page[at + 3]);
+		    each[3] <= OFL_CSCD_DESIGNATOR_MAX) {
+			memcpy(end->identity, each, 4 + each[3]);
 			return;
 		}
 	}

@@ -2,6 +2,7 @@
 /* Parse and build target (CSCD) descriptors. */
 #include "wire/bytes.h"
 #include "wire/cscd.h"
+#include "wire/identity.h"
 
 #define LU_ID_TYPE		0xc0
 #define NUL_BIT			0x20
@@ -231,13 +232,13 @@ static bool same_designator(const u8 *a, const u8 *b)
 
 bool ofl_cscd_in_page(const struct ofl_cscd *cscd, const u8 *page, size_t len)
 {
-	size_t at;
+	const u8 *each;
 
-	if (cscd->kind != OFL_BY_DESIGNATOR || len < 4)
+	if (cscd->kind != OFL_BY_DESIGNATOR)
 		return false;
-	len = min_t(size_t, len, 4 + get_unaligned_be16(page + 2));
-	for (at = 4; at + 4 <= len && at + 4 + page[at + 3] <= len; at += 4 + page[at + 3])
-		if (same_designator(cscd->designator, page + at))
+	ofl_for_each_designator(each, page, len) {
+		if (same_designator(cscd->designator, each))
 			return true;
+	}
 	return false;
 }

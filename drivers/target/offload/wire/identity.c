@@ -4,23 +4,7 @@
 
 #define ASSOCIATION		0x30
 #define DESIGNATOR_TYPE		0x0f
-#define DESIGNATOR_T10		0x1
-#define DESIGNATOR_LU_GROUP	0x6
 #define BEST_RANK		6
-
-/* The whole descriptor after @previous, or the first one; NULL at the end. */
-static const u8 *next_designator(const u8 *page, size_t len, const u8 *previous)
-{
-	size_t at = previous ? previous - page + 4 + previous[3] : 4;
-
-	if (len < 4)
-		return NULL;
-	len = min_t(size_t, len, 4 + get_unaligned_be16(&page[2]));
-	return at + 4 <= len && at + 4 + page[at + 3] <= len ? &page[at] : NULL;
-}
-
-#define for_each_designator(d, page, len) \
-	for ((d) = NULL; ((d) = next_designator(page, len, d));)
 
 /* How well it names the LU. 0 has no spelling as a WWID; -1 names something else. */
 static int rank(const u8 *d)
@@ -34,9 +18,9 @@ static int rank(const u8 *d)
 		return d[3] > 8 ? 5 : 3;
 	case OFL_DESIGNATOR_NAME:
 		return 2;
-	case DESIGNATOR_T10:
+	case OFL_DESIGNATOR_T10:
 		return 1;
-	case DESIGNATOR_LU_GROUP:
+	case OFL_DESIGNATOR_LU_GROUP:
 		return -1;
 	default:
 		return 0;
@@ -63,8 +47,8 @@ static void spell(const u8 *d, char wwid[OFL_WWID_MAX])
 	u8 type = d[1] & DESIGNATOR_TYPE;
 	size_t i, at;
 
-	if (type == OFL_DESIGNATOR_NAME || type == DESIGNATOR_T10) {
-		snprintf(wwid, OFL_WWID_MAX, "%s", type == DESIGNATOR_T10 ? "t10." : "");
+	if (type == OFL_DESIGNATOR_NAME || type == OFL_DESIGNATOR_T10) {
+		snprintf(wwid, OFL_WWID_MAX, "%s", type == OFL_DESIGNATOR_T10 ? "t10." : "");
 		ofl_wwid_append(wwid, &d[4], d[3]);
 		return;
 	}
@@ -77,7 +61,7 @@ bool ofl_identity_wwid(const u8 *page, size_t len, char wwid[OFL_WWID_MAX])
 {
 	const u8 *d, *best = NULL;
 
-	for_each_designator(d, page, len) {
+	ofl_for_each_designator(d, page, len) {
 		if (rank(d) > (best ? rank(best) : 0))
 			best = d;
 	}
@@ -92,7 +76,7 @@ bool ofl_identity_has_wwid(const u8 *page, size_t len, const char *wwid)
 	char text[OFL_WWID_MAX];
 	const u8 *d;
 
-	for_each_designator(d, page, len) {
+	ofl_for_each_designator(d, page, len) {
 		if (rank(d) <= 0)
 			continue;
 		spell(d, text);
@@ -110,7 +94,7 @@ size_t ofl_identity_designators(const u8 *page, size_t len, u8 *buf, size_t room
 	int wanted;
 
 	for (wanted = BEST_RANK; wanted >= 0; wanted--) {
-		for_each_designator(d, page, len) {
+		ofl_for_each_designator(d, page, len) {
 			if (rank(d) != wanted || size + 4 + d[3] > room)
 				continue;
 			memcpy(&buf[size], d, 4 + d[3]);
@@ -156,7 +140,7 @@ bool ofl_identity_port(const u8 *page, size_t len, struct ofl_name *port)
 {
 	const u8 *d;
 
-	for_each_designator(d, page, len) {
+	ofl_for_each_designator(d, page, len) {
 		if ((d[1] & OFL_DESIGNATOR_PIV) && (d[1] & ASSOCIATION) == OFL_ASSOCIATION_PORT &&
 		    port_from_designator(port, d))
 			return true;

@@ -6,12 +6,12 @@
 
 static size_t page_header_size(const u8 *page)
 {
-	return page[0] & OFL_MODE_SUBPAGE_FORMAT ? 4 : 2;
+	return page[0] & OFL_SUBPAGE_FORMAT ? 4 : 2;
 }
 
 size_t ofl_mode_page_size(const u8 *page)
 {
-	return page[0] & OFL_MODE_SUBPAGE_FORMAT ? 4 + get_unaligned_be16(&page[2]) : 2 + page[1];
+	return page[0] & OFL_SUBPAGE_FORMAT ? 4 + get_unaligned_be16(&page[2]) : 2 + page[1];
 }
 
 static int cut_short(struct ofl_error *err)

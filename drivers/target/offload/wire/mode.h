@@ -3,10 +3,9 @@
 #ifndef OFL_WIRE_MODE_H
 #define OFL_WIRE_MODE_H
 
-#include "wire/error.h"
+#include <offload/scsi.h>
 
-#define OFL_MODE_PAGE_CODE	0x3f
-#define OFL_MODE_SUBPAGE_FORMAT	0x40
+#include "wire/error.h"
 
 /* The size of a mode page, of which the header is there. */
 size_t ofl_mode_page_size(const u8 *page);

@@ -111,11 +111,10 @@ int ofl_name_parse_uri(struct ofl_name *name, const char *text, size_t len);
 
 /*
  * The builders return the bytes written, or 0 if @name lacks what the form needs.
- * The designators are whole descriptors for VPD 83h and 88h; only iSCSI and FC name a device.
+ * A designator is a whole descriptor for VPD 88h.
  */
 size_t ofl_name_to_transport_id(const struct ofl_name *name, u8 buf[OFL_TRANSPORT_ID_MAX]);
 size_t ofl_name_to_port_designator(const struct ofl_name *name, u8 buf[OFL_DESIGNATOR_MAX]);
-size_t ofl_name_to_device_designator(const struct ofl_name *name, u8 buf[OFL_DESIGNATOR_MAX]);
 
 /* One line of printable ASCII, cut to fit @size with its NUL. Returns its length. */
 size_t ofl_name_format(const struct ofl_name *name, char *buf, size_t size);

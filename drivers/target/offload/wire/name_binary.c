@@ -261,32 +261,27 @@ static size_t u64_designator(const struct ofl_name *name, u8 *buf, u8 kind, u64 
 }
 
 /* The longest iSCSI names do not fit a designator, and one that is cut would name another. */
-static size_t string_designator(const struct ofl_name *name, u8 *buf, u8 association,
-				const char *suffix)
+static size_t iscsi_designator(const struct ofl_name *name, u8 *buf)
 {
-	size_t node_len = strlen(name->iscsi_name);
-	size_t suffix_len = strlen(suffix);
-	size_t len = round_up(node_len + suffix_len + 1, 4);
+	size_t node_len = strlen(name->iscsi_name), tag_size = sizeof(",t,0x0000");
+	size_t len = round_up(node_len + tag_size, 4);
 
 	if (4 + len > OFL_DESIGNATOR_MAX)
 		return 0;
 	memset(buf + 4, 0, len);
 	memcpy(buf + 4, name->iscsi_name, node_len);
-	memcpy(buf + 4 + node_len, suffix, suffix_len);
-	return finish_designator(name, buf, OFL_CODE_SET_UTF8, association | OFL_DESIGNATOR_NAME,
-				 len);
+	snprintf((char *)buf + 4 + node_len, tag_size, ",t,0x%04x", name->tpgt);
+	return finish_designator(name, buf, OFL_CODE_SET_UTF8,
+				 OFL_ASSOCIATION_PORT | OFL_DESIGNATOR_NAME, len);
 }
 
 size_t ofl_name_to_port_designator(const struct ofl_name *name, u8 buf[OFL_DESIGNATOR_MAX])
 {
 	const u8 eui64 = OFL_ASSOCIATION_PORT | OFL_DESIGNATOR_EUI64;
 	const u8 naa = OFL_ASSOCIATION_PORT | OFL_DESIGNATOR_NAA;
-	char suffix[sizeof(",t,0x0000")];
 
-	if ((name->has & OFL_HAS_ISCSI_NAME) && (name->has & OFL_HAS_TPGT)) {
-		snprintf(suffix, sizeof(suffix), ",t,0x%04x", name->tpgt);
-		return string_designator(name, buf, OFL_ASSOCIATION_PORT, suffix);
-	}
+	if ((name->has & OFL_HAS_ISCSI_NAME) && (name->has & OFL_HAS_TPGT))
+		return iscsi_designator(name, buf);
 	if (name->has & OFL_HAS_WWPN)
 		return u64_designator(name, buf, naa, name->wwpn);
 	if (name->has & OFL_HAS_SAS_ADDRESS)
@@ -298,15 +293,5 @@ size_t ofl_name_to_port_designator(const struct ofl_name *name, u8 buf[OFL_DESIG
 		return finish_designator(name, buf, OFL_CODE_SET_BINARY, eui64,
 					 sizeof(name->srp_id));
 	}
-	return 0;
-}
-
-size_t ofl_name_to_device_designator(const struct ofl_name *name, u8 buf[OFL_DESIGNATOR_MAX])
-{
-	if (name->has & OFL_HAS_ISCSI_NAME)
-		return string_designator(name, buf, OFL_ASSOCIATION_DEVICE, "");
-	if (name->has & OFL_HAS_WWNN)
-		return u64_designator(name, buf, OFL_ASSOCIATION_DEVICE | OFL_DESIGNATOR_NAA,
-				      name->wwnn);
 	return 0;
 }

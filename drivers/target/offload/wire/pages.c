@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "wire/bytes.h"
+#include "wire/mode.h"
 #include "wire/pages.h"
 
-#define SUBPAGE_FORMAT	0x40
 #define LOG_HEADER	4
 
 /* Where the pages start; @len if the header is cut. */
@@ -16,9 +16,7 @@ static size_t first_mode_page(const u8 *data, size_t len, bool ten)
 /* What the page says of itself; @left if its header is cut. */
 static size_t mode_page_size(const u8 *page, size_t left)
 {
-	if (page[0] & SUBPAGE_FORMAT)
-		return left < 4 ? left : 4 + get_unaligned_be16(&page[2]);
-	return left < 2 ? left : 2 + page[1];
+	return left < (page[0] & OFL_SUBPAGE_FORMAT ? 4 : 2) ? left : ofl_mode_page_size(page);
 }
 
 size_t ofl_mode_strip(u8 *reply, size_t len, bool ten)
@@ -69,7 +67,7 @@ size_t ofl_log_strip(u8 *reply, size_t len)
 
 	if (len < LOG_HEADER || (reply[0] & OFL_PAGE_CODE))
 		return len;
-	step = reply[0] & SUBPAGE_FORMAT ? 2 : 1;
+	step = reply[0] & OFL_SUBPAGE_FORMAT ? 2 : 1;
 	total = LOG_HEADER + get_unaligned_be16(&reply[2]);
 	len = min_t(size_t, len, total);
 	for (from = LOG_HEADER; from + step <= len; from += step) {

@@ -3,9 +3,9 @@
 #ifndef OFL_WIRE_PAGES_H
 #define OFL_WIRE_PAGES_H
 
-#include "wire/error.h"
+#include <offload/scsi.h>
 
-#define OFL_PAGE_CODE		0x3f
+#include "wire/error.h"
 
 /* These take the byte that holds the page code. */
 static inline bool ofl_is_protocol_mode_page(u8 code)

@@ -151,7 +151,6 @@ static void parse_flags(struct ofl_xor_cdb *out, u8 flags)
 {
 	bool has_sources = out->op == OFL_REBUILD || out->op == OFL_REGENERATE;
 
-	out->dpo = flags & OFL_XOR_DPO;
 	out->fua = flags & OFL_XOR_FUA;
 	out->intdata = has_sources && (flags & OFL_XOR_INTDATA);
 	out->disable_write = !has_sources && (flags & OFL_XOR_DISABLE_WRITE);

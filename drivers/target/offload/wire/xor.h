@@ -26,11 +26,10 @@ enum ofl_xor_op {
  * @flags_at: where the CDB has its flags, for a field pointer
  * @blocks_at: where it has @blocks, likewise
  * @secondary_lba_at: and @secondary_lba
- * @dpo: the DPO bit
  * @fua: the FUA bit, or FUA_NV
  * @disable_write: XDWRITE and XDWRITE EXTENDED leave the medium alone
  * @intdata: REBUILD and REGENERATE have intermediate data in their list
- * @port_control: OFL_PORT_*, for the third-party commands
+ * @port_control: the PORT CONTROL field of the third-party commands
  * @lba: the first block on the receiving LU; the caller checks the range
  * @blocks: how many
  * @list_length: the parameter list length of REBUILD and REGENERATE
@@ -43,7 +42,6 @@ struct ofl_xor_cdb {
 	u8 flags_at;
 	u8 blocks_at;
 	u8 secondary_lba_at;
-	bool dpo;
 	bool fua;
 	bool disable_write;
 	bool intdata;

@@ -18,7 +18,6 @@
 #include "xor/update.h"
 #include "xor/xor.h"
 
-#define BLOCK_LIMITS_PAGE	0xb0
 #define BLOCK_LIMITS_SIZE	64
 #define BLOCK_LIMITS_XOR_AT	16
 
@@ -249,7 +248,7 @@ static int ask_limit(struct update *update, u32 *limit)
 	cdb = new_request(update, &page);
 	cdb[0] = INQUIRY;
 	cdb[1] = 1;
-	cdb[2] = BLOCK_LIMITS_PAGE;
+	cdb[2] = OFL_VPD_BLOCK_LIMITS;
 	cdb[4] = BLOCK_LIMITS_SIZE;
 	ret = ofl_request_run(&update->request);
 	*limit = ret ? 0 : get_unaligned_be32(reply + BLOCK_LIMITS_XOR_AT);
