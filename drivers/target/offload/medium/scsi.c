@@ -3,8 +3,10 @@
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_host.h>
 
-#include "core/task.h"
 #include "medium/scsi.h"
+
+/* How often the commands that are held back are asked whether they are still wanted. */
+#define SWEEP_JIFFIES	(HZ / 20)
 
 struct workqueue_struct *ofl_far_wq;
 
@@ -14,7 +16,7 @@ u32 ofl_sdev_max_transfer(const struct scsi_device *sdev)
 	u64 by_size = (u64)queue_max_hw_sectors(queue) << SECTOR_SHIFT;
 	u64 by_segments = (u64)queue_max_segments(queue) * PAGE_SIZE;
 
-	return min3(by_size, by_segments, (u64)OFL_MAX_TRANSFER);
+	return min3(by_size, by_segments, (u64)U32_MAX);
 }
 
 static bool add_stretch(struct request *rq, struct bio *bio, struct page *first, u32 at, u32 size)
@@ -308,12 +310,12 @@ static void dispatch(struct work_struct *work)
 
 	while (send_first(far))
 		cond_resched();
-	if (!time_in_range(jiffies, far->last_sweep, far->last_sweep + OFL_POLL_JIFFIES - 1)) {
+	if (!time_in_range(jiffies, far->last_sweep, far->last_sweep + SWEEP_JIFFIES - 1)) {
 		far->last_sweep = jiffies;
 		sweep(far, false);
 	}
 	if (!list_empty(&far->backlog))
-		queue_delayed_work(ofl_far_wq, &far->dispatch, OFL_POLL_JIFFIES);
+		queue_delayed_work(ofl_far_wq, &far->dispatch, SWEEP_JIFFIES);
 }
 
 void ofl_far_verified(struct ofl_far *far, int doubts, bool good)
