@@ -129,6 +129,12 @@ static inline u8 ofl_cmd_opcode(const struct se_cmd *cmd)
 	return (uintptr_t)cmd->priv;
 }
 
+/* True for whichever asks first: the command's handler, or the ABORT TASK that has hit it. */
+static inline bool ofl_cmd_claim(struct se_cmd *cmd)
+{
+	return !test_and_set_bit(BITS_PER_BYTE, (unsigned long *)&cmd->priv);
+}
+
 /* Under lu->lock. */
 static inline void ofl_count_command(struct ofl_lu *lu, const struct ofl_command *command,
 				     u64 bytes, bool failed)

@@ -39,7 +39,7 @@ enum ofl_family_id {
  * @nexus_clear: drop all that the nexus holds: a logical unit reset, or its end. A command
  *	that the reset aborted may still run, so test ofl_task_cancelled() under the lock that
  *	this takes before adding to the state
- * @aborted: ABORT TASK has hit this command of the nexus. It may be complete by now
+ * @aborted: ABORT TASK has hit this command of the nexus, and has won ofl_cmd_claim()
  * @admitted: a command has passed the gate
  * @writing: these blocks are locked and about to change
  */

@@ -179,7 +179,7 @@ static void announce_abort(struct ofl_lu *lu, struct se_cmd *cmd)
 	rcu_read_lock();
 	nexus = ofl_nexus_find(lu, cmd->se_sess);
 	rcu_read_unlock();
-	if (nexus)
+	if (nexus && ofl_cmd_claim(cmd))
 		ofl_families_call(aborted, nexus, cdb);
 	mutex_unlock(&lu->nexus_lock);
 }

@@ -139,6 +139,9 @@ int ofl_xdread(struct ofl_task *task)
 	if (task->cmd->data_length < task->length)
 		return ofl_error(&task->err, OFL_INVALID_FIELD_IN_IU,
 				 "the initiator's buffer is too short, and the rest would be lost");
+	/* Its abort uses up the blocks too, and between them they would take an older result. */
+	if (!ofl_cmd_claim(task->cmd))
+		return -ECANCELED;
 
 	mutex_lock(&state->lock);
 	kept = find(state, task->lba, task->blocks);
