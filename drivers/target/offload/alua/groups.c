@@ -72,23 +72,35 @@ unsigned int ofl_transition_secs(struct ofl_lu *lu)
 	return max_t(int, secs ?: DEFAULT_TRANSITION_SECS, delay_ms / 1000 + 1);
 }
 
+/* A reference keeps a group on the list, and keeps its name, which rmdir frees before the rest. */
 int ofl_group_id(struct ofl_lu *lu, const char *name)
 {
+	struct t10_alua *core = &lu->dev.t10_alua;
+	struct config_item *item, *held = NULL;
 	struct t10_alua_tg_pt_gp *group;
 	int id = -ENOENT;
 	u16 number;
 	bool numeric = !kstrtou16(name, 10, &number);
 
-	spin_lock(&lu->dev.t10_alua.tg_pt_gps_lock);
+	spin_lock(&core->tg_pt_gps_lock);
 	ofl_for_each_core_group(group, lu) {
-		if (!strcmp(config_item_name(&group->tg_pt_gp_group.cg_item) ?: "", name)) {
+		item = config_item_get_unless_zero(&group->tg_pt_gp_group.cg_item);
+		if (!item)
+			continue;
+		/* The last reference takes the lock. */
+		spin_unlock(&core->tg_pt_gps_lock);
+		config_item_put(held);
+		held = item;
+		spin_lock(&core->tg_pt_gps_lock);
+		if (!strcmp(config_item_name(item), name)) {
 			id = group->tg_pt_gp_id;
 			break;
 		}
 		if (numeric && group->tg_pt_gp_id == number)
 			id = number;
 	}
-	spin_unlock(&lu->dev.t10_alua.tg_pt_gps_lock);
+	spin_unlock(&core->tg_pt_gps_lock);
+	config_item_put(held);
 	return id;
 }
 
