@@ -164,3 +164,15 @@ def test_the_rate_of_any_lu_that_takes_part_holds_a_copy_back(lio, limited):
     devices[limited].unit.set(copy_max_rate=0)
     assert copies.final_status(manager).state == copies.GOOD
     assert destination.unit.peek() == DATA
+
+
+@pytest.mark.stock
+def test_an_end_with_protection_information_gets_right_guards(lio, tmp_path):
+    protected = lio.disk(kind="fileio", medium=lio.file(directory=tmp_path))
+    protected.set(pi_prot_type=1, pi_prot_format=1)
+    source, destination = lio.connect([lio.disk(kind="file", data=DATA), protected])
+    source.do(between(source, destination, 64, 0, 8))
+    assert destination.read(8, 64) == DATA[:32 * KiB]
+    protected.poke(9, bytes(512))
+    result = source.send(between(destination, source, 64, 8, 0))
+    assert copies.failure(result.sense).source == "B/10/01"

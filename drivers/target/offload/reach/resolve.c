@@ -215,9 +215,21 @@ static void describe(struct ofl_end *end, const struct ofl_caller *caller)
 	}
 }
 
+/*
+ * Where a fabric's adapter makes and checks protection information, the target core leaves that to
+ * it. A request passes no adapter, so it would store guards of zero, and read blocks unchecked.
+ */
+static bool needs_adapter(const struct ofl_caller *caller)
+{
+	return caller->dev->dev_attrib.pi_prot_type &&
+	       (caller->sess->sup_prot_ops & (TARGET_PROT_DOUT_INSERT | TARGET_PROT_DIN_STRIP));
+}
+
 static void found(struct search *search, struct ofl_end *end, const struct ofl_caller *caller)
 {
-	if (end->unreachable) {
+	if (needs_adapter(caller)) {
+		end->unreachable = "it has protection information, which this fabric's adapter makes";
+	} else if (end->unreachable) {
 		describe(end, caller);
 		read_designators(search, caller);
 		take_identity(end, search->page, search->page_size);
