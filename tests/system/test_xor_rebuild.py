@@ -278,3 +278,11 @@ def test_a_bridged_disk_as_the_receiver(lio):
     assert units[0].peek() == source
     disk.do(cdb.xdwrite_extended(0, EXTRA, cdb.cscd_of(other), 0))
     assert units[0].peek() == units[1].peek() == EXTRA
+
+
+def test_a_source_that_ends_where_the_rebuild_begins(lio):
+    """With so little memory the blocks go in two pieces, each with its own part of the data."""
+    old, extra = pattern(MiB), pattern(MiB, 1)
+    (disk,) = lio.connect([lio.disk(kind="file", data=old, copy_total_bytes=MiB)])
+    disk.do(cdb.rebuild(2048, 2048, named([disk]), data=extra))
+    assert disk.unit.peek(0, 4096) == old + xor(old, extra)
