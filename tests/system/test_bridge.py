@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """A bridged LU: what passes unchanged, what is intercepted, and what is refused."""
 
+import mmap
+import os
 from struct import pack
 from types import SimpleNamespace
 
@@ -345,3 +347,15 @@ def test_no_command_is_sent_twice(simulated):
     assert "far_timeout" in simulated.unit.get("last_refusal")
     front.write(0, pattern(512))
     assert far.do(cdb.read(0, 1)) == pattern(512)
+
+
+@pytest.mark.debug
+def test_a_bounced_read_ends_without_sleeping(lio):
+    """FCoE takes 128 pieces, so these are read into a buffer, and copied in the interrupt."""
+    data = pattern(200 * 512)
+    (far,) = lio.connect([lio.disk(kind="file", data=data)], "fc")
+    fd = os.open(lio.connect([lio.bridge(far)], "loopback")[0].block, os.O_RDONLY | os.O_DIRECT)
+    lio.callback(os.close, fd)
+    memory = memoryview(mmap.mmap(-1, 200 * 1024))
+    pieces = [memory[n * 1024:n * 1024 + 512] for n in range(200)]
+    assert os.preadv(fd, pieces, 0) == len(data) and b"".join(pieces) == data
