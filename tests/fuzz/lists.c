@@ -274,6 +274,9 @@ static void state_file(struct input in)
 	sprintf(text + in.len, "crc32=%08x\n", ~crc32_le(~0, in.p, in.len));
 	check_state_file(text, in.len + OFL_SAVED_TAIL);
 	free(text);
+	text = memcpy(dirty(in.len + 1), in.p, in.len);
+	check_state_file(text, ofl_saved_tidy(text, in.len));
+	free(text);
 }
 
 const struct check checks[] = {

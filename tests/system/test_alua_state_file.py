@@ -71,7 +71,7 @@ def test_a_write_to_the_cores_file_is_saved_too(lio, tmp_path):
 def test_a_damaged_file_makes_no_port_active(lio, tmp_path, kernel_log):
     a, b = two_paths(lio, lio.disk(kind="file"))
     for data, words in [(b"", "empty"), (bytes(len(SWAPPED)), "no state file"),
-                        (SWAPPED[:-1], "damaged"), (SWAPPED + b"\n", "damaged"),
+                        (SWAPPED[:-2], "damaged"), (SWAPPED + b"0", "damaged"),
                         (SWAPPED.replace(b"state=2", b"state=0"), "damaged"),
                         (state_file((1, OPTIMIZED, 0), version=2), "version")]:
         transition(a.unit, "a=optimized b=nonoptimized")

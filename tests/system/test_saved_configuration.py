@@ -40,9 +40,31 @@ def saved_media(lio, tmp_path):
     lio.enter_context(targetcli.managed_target())
 
 
-def test_release_0_1(saved_media, lio):
+def untidy(node):
+    if isinstance(node, dict):
+        return {f"{key.upper()} ": untidy(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return list(map(untidy, node))
+    if isinstance(node, str):
+        return f" {node} "
+    return float(node) if type(node) is int else node
+
+
+def edited(file):
+    """As Notepad saves "Unicode", and our objects with upper case, stray spaces and 1.0 for 1."""
+    config = json.loads(read(file))
+    config["Storage_Objects"] = [untidy(each) if each["plugin"] in ("offload", "bridge") else each
+                                 for each in config.pop("storage_objects")]
+    with open(f"{MEDIA}/edited", "w", encoding="utf-16", newline="\r\n") as out:
+        json.dump(config, out, indent=1)
+    return out.name
+
+
+@pytest.mark.parametrize("form", [str, pytest.param(edited, marks=pytest.mark.long)],
+                         ids=["as saved", "edited"])
+def test_release_0_1(saved_media, lio, form):
     file = "/src/tests/system/saved/0.1.json"
-    done = attempt("targetctl", "restore", file)
+    done = attempt("targetctl", "restore", form(file))
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
     nexus = iscsi.Session("iqn.2003-01.org.example:saved")

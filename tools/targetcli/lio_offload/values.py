@@ -76,12 +76,17 @@ def fields(what: str, value: object) -> Dict[str, Any]:
     return clean
 
 
+def whole_number(text: str) -> float:
+    """Some JSON tools write 12 as 12.0, which no attribute takes."""
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
 def configuration(path: str) -> Dict[str, Any]:
     """Read a saved configuration in UTF-8, -16 or -32, with or without a byte-order mark."""
     with open(path, "rb") as file:
         data = file.read()
     try:
-        config = json.loads(data)
+        config = json.loads(data, parse_float=whole_number)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Refusal(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None
@@ -90,4 +95,9 @@ def configuration(path: str) -> Dict[str, Any]:
                       f"not valid JSON: {error.msg}") from None
     if not isinstance(config, dict):
         raise Refusal(f"{path} is not a saved target configuration")
+    # rtslib would take a key that it does not know for an empty list, and clear the target.
+    config = fields(path, config)
+    for key in ("storage_objects", "targets", "fabric_modules"):
+        if not isinstance(config.get(key, []), list):
+            raise Refusal(f"{path}: {key} must be a JSON list")
     return config

@@ -6,7 +6,6 @@
 #include "alua/internal.h"
 #include "core/attrib.h"
 
-#define BYTE_ORDER_MARK	"\xef\xbb\xbf"
 #define MAX_FOLLOW_SECS	86400
 
 /* How much of a word a message quotes. */
@@ -29,7 +28,7 @@ static ssize_t with_groups(struct ofl_lu *lu, const char *page, size_t size,
 	groups = text ? ofl_groups_get(lu) : NULL;
 	ret = -ENOMEM;
 	if (groups) {
-		ret = store(lu, groups, strim(text + str_has_prefix(text, BYTE_ORDER_MARK)));
+		ret = store(lu, groups, ofl_trim(text));
 		ofl_groups_put(lu, groups);
 	}
 	kfree(text);

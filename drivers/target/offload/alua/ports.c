@@ -3,8 +3,9 @@
 #include <linux/crc32.h>
 
 #include "alua/internal.h"
+#include "core/attrib.h"
 
-#define SEPARATORS	", \t\n"
+#define SEPARATORS	", \t\r\n"
 #define MADE_UP_PORTS	0x8000
 /* So that the list, as it is shown, fits a page. */
 #define PORTS_TEXT_MAX	(PAGE_SIZE - 2)
@@ -162,7 +163,7 @@ static bool is_repeated(const struct ofl_cluster_ports *table, const struct ofl_
 
 static int parse_ports(struct ofl_lu *lu, struct ofl_cluster_ports *table)
 {
-	char *word, *text = table->names;
+	char *word, *text = ofl_trim(table->names);
 
 	while ((word = strsep(&text, SEPARATORS))) {
 		struct ofl_cluster_port *port = table->ports + table->count;

@@ -98,7 +98,7 @@ void ofl_state_catch_up(struct ofl_lu *lu)
 	}
 }
 
-/* Returns the size, with @text for kvfree(). A longer file than any of ours is cut. */
+/* Returns the size, with the tidied @text for kvfree(). A longer file than any of ours is cut. */
 static ssize_t read_file(const char *name, char **text)
 {
 	struct file *file;
@@ -119,7 +119,7 @@ static ssize_t read_file(const char *name, char **text)
 	*text = kvmalloc(size + 1, GFP_KERNEL);
 	ret = !*text ? -ENOMEM : size ? kernel_read(file, *text, size, &pos) : 0;
 	fput(file);
-	return ret;
+	return ret < 0 ? ret : ofl_saved_tidy(*text, ret);
 }
 
 /* Returns 0 also where there is no file yet. */

@@ -15,7 +15,8 @@ static int parse_address(struct ofl_lu *lu, struct ofl_bridge_control *control, 
 	if (strspn(text, "0123456789:") != strlen(text) ||
 	    sscanf(text, "%9u:%9u:%9u:%19llu%n", &control->host, &control->channel,
 		   &control->target, &control->lun, &end) != 4 || text[end])
-		return ofl_lu_refuse(lu, -EINVAL, "control: scsi takes H:C:T:L, not \"%.64s\"", text);
+		return ofl_lu_refuse(lu, -EINVAL, "control: scsi takes H:C:T:L, not \"%*pE\"",
+				     (int)strnlen(text, 64), text);
 	control->has_address = true;
 	return 0;
 }
@@ -34,8 +35,8 @@ static int parse_protocol(struct ofl_lu *lu, struct ofl_bridge_control *control,
 		}
 	}
 	return ofl_lu_refuse(lu, -EINVAL,
-			     "control: far_protocol takes iscsi, fc, srp, sas or spi, not \"%.64s\"",
-			     text);
+			     "control: far_protocol takes iscsi, fc, srp, sas or spi, not \"%*pE\"",
+			     (int)strnlen(text, 64), text);
 }
 
 static int parse_text(struct ofl_lu *lu, char **field, const char *key, char *text, size_t room)
@@ -62,8 +63,8 @@ static int parse_option(struct ofl_lu *lu, struct ofl_bridge_control *control, c
 		return parse_protocol(lu, control, value);
 	if (strcmp(key, "controller"))
 		return ofl_lu_refuse(lu, -EINVAL,
-				     "control: no option \"%.64s\"; there are scsi, wwid, path, controller and far_protocol",
-				     key);
+				     "control: no option \"%*pE\"; there are scsi, wwid, path, controller and far_protocol",
+				     (int)strnlen(key, 64), key);
 	ret = ofl_parse_number(lu, key, value, 0, 1, &number);
 	control->controller = number;
 	return ret;

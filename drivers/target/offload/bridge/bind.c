@@ -215,7 +215,7 @@ static bool is_candidate(struct ofl_bridge *bridge, struct scsi_device *sdev)
 	rcu_read_unlock();
 	if (control->path)
 		candidate = !ofl_bind_read_path(&path, sdev, page, len) &&
-			    !strcmp(path.text, control->path);
+			    !strcasecmp(path.text, control->path);
 	else
 		candidate = ofl_identity_has_wwid(page, len, control->wwid);
 	kfree(page);

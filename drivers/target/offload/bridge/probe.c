@@ -145,7 +145,7 @@ static int read_names(struct probe *probe, struct scsi_device *sdev, struct ofl_
 			return ret;
 		named = named || !strcmp(found->wwid, wanted->wwid);
 	}
-	if (named && (!wanted->path || !strcmp(found->path.text, wanted->path)))
+	if (named && (!wanted->path || !strcasecmp(found->path.text, wanted->path)))
 		return 0;
 	ofl_lu_warn(probe->bridge->lu, "%s has wwid=%s,path=%s", found->address, found->wwid,
 		    found->path.text);

@@ -17,6 +17,9 @@ static inline struct ofl_lu *ofl_lu_of_action(struct config_item *item)
 	return container_of(to_config_group(item), struct ofl_lu, dev.dev_action_group);
 }
 
+/* Cut white space, no-break spaces and byte-order marks from both ends. */
+char *ofl_trim(char *text);
+
 /* Parse a decimal number, which may end in K, M, G or T. A refusal is logged, under @name. */
 int ofl_parse_number(const struct ofl_lu *lu, const char *name, const char *text, u64 min, u64 max,
 		     u64 *value);

@@ -6,20 +6,44 @@
 #include "core/attrib.h"
 
 #define BYTE_ORDER_MARK	"\xef\xbb\xbf"
+#define NO_BREAK_SPACE	"\xc2\xa0"
+
+/* The kernel's isspace() is Latin-1, and takes the last byte of some UTF-8 letters for a space. */
+static size_t blank_size(const char *text)
+{
+	if (isascii(*text))
+		return isspace(*text);
+	return str_has_prefix(text, BYTE_ORDER_MARK) ?: str_has_prefix(text, NO_BREAK_SPACE);
+}
+
+char *ofl_trim(char *text)
+{
+	char *at, *end;
+
+	while (blank_size(text))
+		text += blank_size(text);
+	for (at = text, end = text; *at; at += blank_size(at) ?: 1) {
+		if (!blank_size(at))
+			end = at + 1;
+	}
+	*end = '\0';
+	return text;
+}
 
 static int parse_size(const char *text, u64 *value)
 {
 	static const char units[] = "KMGT";
 	unsigned int shift = 0;
-	char copy[32], *digits;
+	char copy[64], *digits;
 	const char *unit;
 	size_t size;
 
-	text += str_has_prefix(text, BYTE_ORDER_MARK);
-	if (strscpy(copy, skip_spaces(text), sizeof(copy)) <= 0)
+	if (strscpy(copy, skip_spaces(text), sizeof(copy)) < 0)
 		return -EINVAL;
-	digits = strim(copy);
+	digits = ofl_trim(copy);
 	size = strlen(digits);
+	if (!size)
+		return -EINVAL;
 	unit = strchr(units, toupper(digits[size - 1]));
 	if (unit) {
 		shift = 10 * (unit - units + 1);
@@ -48,11 +72,11 @@ int ofl_next_option(const struct ofl_lu *lu, char **text, char **key, char **val
 		option = strsep(text, ",\n");
 		if (!option)
 			return 0;
-		option = strim(option + str_has_prefix(option, BYTE_ORDER_MARK));
+		option = ofl_trim(option);
 	} while (!*option);
 
-	*key = strim(strsep(&option, "="));
-	*value = option ? strim(option) : NULL;
+	*key = ofl_trim(strsep(&option, "="));
+	*value = option ? ofl_trim(option) : NULL;
 	if (!*value || !**value)
 		return ofl_lu_refuse(lu, -EINVAL, "control: \"%*pE\" has no value; write KEY=VALUE",
 				     min_t(int, strlen(*key), 64), *key);

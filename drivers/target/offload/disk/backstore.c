@@ -275,12 +275,12 @@ static ssize_t medium_id_show(struct config_item *item, char *page)
 static ssize_t medium_id_store(struct config_item *item, const char *page, size_t count)
 {
 	struct ofl_lu *lu = ofl_lu_of_attrib(item);
-	char id[OFL_MEDIUM_ID_MAX];
+	char text[2 * OFL_MEDIUM_ID_MAX], *id;
 	int ret = 0;
 
-	if (strscpy(id, skip_spaces(page), sizeof(id)) < 0)
-		return ofl_lu_refuse(lu, -EINVAL, "medium_id takes under %zu bytes", sizeof(id));
-	strim(id);
+	id = strscpy(text, page, sizeof(text)) < 0 ? NULL : ofl_trim(text);
+	if (!id || strlen(id) >= OFL_MEDIUM_ID_MAX)
+		return ofl_lu_refuse(lu, -EINVAL, "medium_id takes under %d bytes", OFL_MEDIUM_ID_MAX);
 	mutex_lock(&lu->medium.lock);
 	if (id[0] && !ofl_is_clustered(lu))
 		ret = ofl_lu_refuse(lu, -EINVAL, "medium_id is for an LU that has local_group= in control");

@@ -119,18 +119,44 @@ static bool has_valid_groups(const char *text, unsigned int count)
 	return true;
 }
 
+size_t ofl_saved_tidy(char *text, size_t len)
+{
+	size_t from = len >= 3 && !memcmp(text, "\xef\xbb\xbf", 3) ? 3 : 0, to = 0;
+	char gap = 0;
+
+	for (; from < len; from++) {
+		char c = text[from];
+
+		if (c == '\n' || c == '\r') {
+			gap = '\n';
+		} else if (c == ' ' || c == '\t') {
+			gap = gap ?: ' ';
+		} else {
+			if (gap && to)
+				text[to++] = gap;
+			text[to++] = c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+			gap = 0;
+		}
+	}
+	text[to++] = '\n';
+	return to;
+}
+
 int ofl_saved_parse(const char *text, size_t len, const char **why)
 {
 	unsigned int count;
 	u32 crc = 0;
 
+	*why = "it is in UTF-16; save it as plain text";
+	if (len >= 2 && (!memcmp(text, "\xff\xfe", 2) || !memcmp(text, "\xfe\xff", 2)))
+		return -EBADMSG;
 	*why = "it is empty, or no state file";
 	if (len < OFL_SAVED_HEAD || memcmp(text, MAGIC, strlen(MAGIC)))
 		return -EBADMSG;
 	*why = "its version is unknown to this release";
 	if (memcmp(text, HEAD, OFL_SAVED_HEAD))
 		return -EBADMSG;
-	*why = "it is damaged";
+	*why = "it is damaged, or was edited and no longer has its CRC";
 	if (len < OFL_SAVED_SIZE(0) || len > OFL_SAVED_SIZE(OFL_MAX_GROUPS) ||
 	    (len - OFL_SAVED_SIZE(0)) % OFL_SAVED_LINE)
 		return -EBADMSG;

@@ -55,6 +55,12 @@ struct ofl_saved_group {
 	u8 status;
 };
 
+/*
+ * Undo what an editor or a transfer does to text: a byte-order mark, line ends, spaces and case.
+ * The CRC then shows whether that was all. @text has room for @len + 1. Returns the new length.
+ */
+size_t ofl_saved_tidy(char *text, size_t len);
+
 /* Check a whole file. Returns the number of groups, or -EBADMSG with @why. */
 int ofl_saved_parse(const char *text, size_t len, const char **why);
 
