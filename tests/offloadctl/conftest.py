@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from mock_array import Array
 from mock_target import Target
 
 SANITIZER_STATUS = 125
@@ -59,3 +60,10 @@ def target():
     mock = Target()
     yield mock
     mock.close()
+
+
+@pytest.fixture
+def array():
+    mocks = Array()
+    yield mocks
+    mocks.close()

@@ -12,7 +12,7 @@ SEGMENT = 262144
 KEYS = {"HeaderDigest": "None", "DataDigest": "None", "InitialR2T": "Yes", "ImmediateData": "No",
         "MaxRecvDataSegmentLength": SEGMENT, "MaxBurstLength": 1 << 23}
 
-Reply = namedtuple("Reply", "data status sense", defaults=(b"", 0, b""))
+Reply = namedtuple("Reply", "data status sense untaken", defaults=(b"", 0, b"", 0))
 
 
 class Hangup(Exception):
@@ -67,7 +67,7 @@ class Session:
         for number, at in enumerate(range(0, len(data), SEGMENT)):
             self.send(request, [0x25, 0x80 * (at + SEGMENT >= len(data))], data[at:at + SEGMENT],
                       struct.pack(">II", number, at), 0xFFFFFFFF, counts=False)
-        residual = 0 if out else length - len(data)
+        residual = reply.untaken if out else length - len(data)
         sense = struct.pack(">H", len(reply.sense)) + reply.sense if reply.sense else b""
         self.send(request, [0x21, 0x82 if residual else 0x80, 0, reply.status], sense,
                   struct.pack(">III", 0, 0, residual))

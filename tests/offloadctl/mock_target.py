@@ -49,7 +49,8 @@ def xor(left, right):
 class Target(Server):
     """
     `before(session, lun, cdb, out)` may return a Reply in place of running a command, and
-    `after(cdb, reply)` may change the one that it gave. `log` has (lun, cdb, out) of each.
+    `after(cdb, reply)` may change the one that it gave. `log` has (lun, cdb, out) of each,
+    and `answered` the CDBs that returned data.
     """
 
     def __init__(self):
@@ -63,8 +64,12 @@ class Target(Server):
         self.mappings = 2
         self.tokens = []
         self.log = []
+        self.answered = []
         self.before = lambda *_: None
         self.after = lambda cdb, reply: reply
+
+    def name_of(self, lun):
+        return naa(lun)
 
     def sent(self, *prefix):
         return [entry for entry in self.log if entry[1].startswith(bytes(prefix))]
@@ -75,7 +80,9 @@ class Target(Server):
                    or getattr(self, f"op_{cdb[0]:02x}", lambda *_: check(5, 0x20, 0)))
         session.state.setdefault("aliases", dict(self.first_aliases))
         reply = self.before(session, lun, cdb, out) or handler(session.state, lun, cdb, out)
-        return self.after(cdb, reply if isinstance(reply, Reply) else Reply(bytes(reply or b"")))
+        reply = reply if isinstance(reply, Reply) else Reply(bytes(reply or b""))
+        self.answered += [cdb] if reply.data else []
+        return self.after(cdb, reply)
 
     def op_12_00(self, state, lun, cdb, out):
         return (bytes([0x10 * (lun >= len(self.disks)), 0, 6, 2, 31, 0x38, 0, 0]) + b"EXAMPLE "
@@ -84,7 +91,7 @@ class Target(Server):
     def op_12_01(self, state, lun, cdb, out):
         port = designator(0x53, 0x98, padded(self.port_name))
         page = {
-            0x83: (designator(1, 3, naa(lun)) + designator(1, 0x14, pack(">I", 7))
+            0x83: (designator(1, 3, self.name_of(lun)) + designator(1, 0x14, pack(">I", 7))
                    + designator(1, 0x15, pack(">I", 258)) + port),
             0x88: pack(">2xH6x", 7) + field(port),
             0x8F: (b"\0\0" + field(pack(">16xQ8x", 96))
@@ -143,7 +150,7 @@ class Target(Server):
 
     def resolve(self, state, cscd):
         if cscd[0] == 0xE4:
-            return next((n for n in range(len(self.disks)) if cscd[8:24] == naa(n)), None)
+            return next((n for n in range(len(self.disks)) if cscd[8:24] == self.name_of(n)), None)
         name = state["aliases"].get(unpack_from(">Q", cscd, 12)[0], (0, 0, b""))[2]
         return cscd[5] if cscd[0] == 0xE6 and name == padded(NAME.encode()) else None
 

@@ -12,6 +12,7 @@ import time
 
 import pytest
 
+from mock_array import DATA
 from mock_iscsi import NAME, Hangup, check
 from mock_target import SIZE, UNREACHABLE, xor
 
@@ -151,3 +152,10 @@ def test_stale_parity_is_reported(ctl, target, tmp_path):
         target.before = on_nth(opcode, nth, hang_up)
         assert "512 bytes at offset 0 may be stale" in ctl.fails(
             99, "xor", "write", target.url(0), "--in", tmp_path / "new", "--parity", target.url(1))
+
+
+def test_a_rebuilt_member_holds_what_the_lost_one_did(ctl, array):
+    first, second, lost, new = array
+    ctl("raid", "rebuild", new.url(), first.url(), second.url())
+    assert new.disks[0][DATA:] == lost.disks[0][DATA:]
+    assert ctl.json("raid", "check", first.url(), second.url(), new.url())["bad_stripes"] == 0

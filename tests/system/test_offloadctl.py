@@ -128,10 +128,14 @@ def test_probe(port, disks):
 def test_initiator_name_from_a_file_saved_on_windows(port):
     path = "/etc/iscsi/initiatorname.iscsi"
     before = read(path)
-    write(path, f"\ufeff#InitiatorName=iqn.old\r\ninitiatorname = {port.target.initiator} \r\n")
+    write(path, f'\ufeff#InitiatorName=iqn.old\r\ninitiatorname = "{port.target.initiator}" \r\n')
     done = attempt("offloadctl", "alias", "list", port.url[0])
+    with open(path, "w", encoding="utf-16") as file:
+        file.write(before)
+    wide = attempt("offloadctl", "alias", "list", port.url[0])
     write(path, before + "\n")
     assert done.returncode == 0, done.stderr
+    assert wide.returncode == 15 and "UTF-16" in wide.stderr
     assert "login" in fails(99, "alias", "list", port.url[0], "--initiator", "iqn.2003-01.org.a:b")
 
 

@@ -6,6 +6,7 @@
 #include "device.h"
 #include "job.h"
 #include "name.h"
+#include "wire/sense.h"
 
 #define MAX_ATTENTIONS	32
 #define MAX_RECOVERIES	8
@@ -130,13 +131,19 @@ static int send_once(struct device *dev, struct request *req)
 	return ret;
 }
 
+/* A deferred error is about an earlier command, and this one has not run. */
 static int judge(struct device *dev, struct request *req)
 {
-	uint32_t key = OFL_SENSE_KEY(sense_code(req->sense, req->sense_len));
+	struct ofl_sense sense;
 
+	ofl_sense_read(&sense, req->sense, req->sense_len);
 	if (req->status != SAM_STAT_GOOD &&
-	    (req->status != SAM_STAT_CHECK_CONDITION || key != SPC_SK_RECOVERED_ERROR))
+	    (req->status != SAM_STAT_CHECK_CONDITION || sense.deferred ||
+	     OFL_SENSE_KEY(sense.code) != SPC_SK_RECOVERED_ERROR))
 		return fail_status(dev, req);
+	if (req->out && req->received < req->min_len)
+		return fail(EXIT_MALFORMED, "%s: %s: the device took only %zu of the %zu bytes",
+			    dev->name, req->name, req->received, req->len);
 	if (req->received < req->min_len)
 		return fail(EXIT_MALFORMED, "%s: %s: short reply: %zu bytes where %zu are needed",
 			    dev->name, req->name, req->received, req->min_len);

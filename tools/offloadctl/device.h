@@ -19,13 +19,13 @@ struct request {
 	const void *out;
 	void *in;
 	size_t len;		/* of @out or @in */
-	size_t min_len;		/* a shorter reply is malformed */
+	size_t min_len;		/* a shorter transfer is malformed */
 	size_t header_len;	/* for dev_fetch(): what the length leaves out, if not 4 */
 	unsigned int timeout;	/* seconds; 0 for --timeout */
 	bool once;		/* never sent again on another path or login */
 
 	/* Results. */
-	size_t received;
+	size_t received;	/* by this host, or of @out by the device */
 	uint8_t status;
 	uint8_t sense[MAX_SENSE_LEN];
 	size_t sense_len;

@@ -113,10 +113,13 @@ static int find_receiver(struct array *array)
 
 		if (ret)
 			return ret;
-		if (supported && !unit_check_writable(dev)) {
+		if (!supported)
+			continue;
+		ret = unit_check_writable(dev);
+		if (!ret)
 			array_aim(array, &array->members[i]);
-			return 0;
-		}
+		if (ret != SG_LIB_CAT_DATA_PROTECT)
+			return ret;
 	}
 	return fail(SG_LIB_CAT_INVALID_OP, "no member is writable and supports REGENERATE");
 }

@@ -5,6 +5,7 @@
 #include "device.h"
 #include "wire/sense.h"
 
+#define RESPONSE_DEFERRED	0x01
 #define FIXED_SENSE_LEN		18
 #define DESC_COMMAND_SPECIFIC	0x01
 #define DESC_KEY_SPECIFIC	0x02
@@ -176,8 +177,10 @@ static int exit_status(const struct request *req, uint32_t code)
 {
 	switch (req->status) {
 	case SAM_STAT_CHECK_CONDITION:
-		return (code ? sg_err_category_sense(req->sense, req->sense_len) : 0) ?:
-		       SG_LIB_CAT_SENSE;
+		/* A recovered error gets here only if it was deferred. */
+		if (!code || OFL_SENSE_KEY(code) == SPC_SK_RECOVERED_ERROR)
+			return SG_LIB_CAT_SENSE;
+		return sg_err_category_sense(req->sense, req->sense_len) ?: SG_LIB_CAT_SENSE;
 	case SAM_STAT_RESERVATION_CONFLICT:
 		return SG_LIB_CAT_RES_CONFLICT;
 	case SAM_STAT_BUSY:
@@ -200,6 +203,8 @@ int fail_status(const struct device *dev, const struct request *req)
 	uint32_t code = req->status == SAM_STAT_CHECK_CONDITION ? sense_code(req->sense, len) : 0;
 
 	fail(exit_status(req, code), "%s: %s: ", dev->name, req->name);
+	if (code && (req->sense[0] & RESPONSE_DEFERRED))
+		fail_more("not run, because of an earlier command's ");
 	add_outcome(req->status, req->sense, len);
 	if (code)
 		add_details(req, len, OFL_SENSE_KEY(code));

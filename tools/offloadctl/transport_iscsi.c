@@ -24,35 +24,41 @@ static void complete(struct iscsi_context *iscsi, int status, void *data, void *
 	*(struct completion *)private = (struct completion){ true, status };
 }
 
-static char *initiator_name(char *buf, size_t size)
+/* As open-iscsi reads it, the name ends at a space. It may be quoted. NULL if @text has none. */
+static char *name_in_file(char *text)
 {
-	const char *given = options.initiator ?: getenv("OFFLOADCTL_INITIATOR");
 	char *line;
 
-	if (given) {
-		snprintf(buf, size, "%s", given);
-		return trim(buf);
-	}
-	read_text(buf, size, INITIATOR_FILE);
-	while ((line = strsep(&buf, "\n"))) {
+	while ((line = strsep(&text, "\r\n"))) {
 		char *key = trim(strsep(&line, "="));
 
-		if (line && !strcasecmp(key, "InitiatorName"))
-			return trim(line);
+		if (line && !strcasecmp(key, "InitiatorName")) {
+			line = trim(line);
+			line += *line == '"';
+			return strsep(&line, " \t\"");
+		}
 	}
 	return NULL;
 }
 
-static struct iscsi_context *create_context(void)
+static int create_context(struct device *dev)
 {
-	char buf[4096];
-	const char *name = initiator_name(buf, sizeof(buf));
-	struct iscsi_context *iscsi;
+	const char *name = options.initiator ?: getenv("OFFLOADCTL_INITIATOR");
+	char buf[16384] = "";
 
+	if (name) {
+		snprintf(buf, sizeof(buf), "%s", name);
+		name = trim(buf);
+	} else if (read_text(buf, sizeof(buf), INITIATOR_FILE)) {
+		/* The buffer was zeroed, so what follows the end of the string came from the file. */
+		if (!all_zero(buf + strlen(buf), sizeof(buf) - strlen(buf)))
+			return fail(EXIT_FILE, INITIATOR_FILE " is in UTF-16, or is not text; save it as UTF-8");
+		name = name_in_file(buf);
+	}
 	pthread_mutex_lock(&create_lock);
-	iscsi = iscsi_create_context(name ?: DEFAULT_INITIATOR);
+	dev->iscsi = iscsi_create_context(name ?: DEFAULT_INITIATOR);
 	pthread_mutex_unlock(&create_lock);
-	return iscsi;
+	return dev->iscsi ? 0 : fail(EXIT_USAGE, "the initiator name is empty");
 }
 
 /* Unlike libiscsi's own loop, this one survives a signal and has a deadline. */
@@ -99,9 +105,9 @@ static int login(struct device *dev)
 	struct iscsi_url *url;
 	int ret;
 
-	dev->iscsi = create_context();
-	if (!dev->iscsi)
-		return fail(EXIT_USAGE, "the initiator name is empty");
+	ret = create_context(dev);
+	if (ret)
+		return ret;
 	url = iscsi_parse_full_url(dev->iscsi, dev->url);
 	if (!url || url->lun < 0 || url->lun > UINT16_MAX) {
 		if (url)
@@ -129,8 +135,12 @@ static int login(struct device *dev)
 static void take_results(struct request *req, const struct scsi_task *task, int status)
 {
 	const struct scsi_data *data = &task->datain;
+	size_t left = task->residual_status == SCSI_RESIDUAL_UNDERFLOW ? task->residual : 0;
+	size_t moved = req->len - min_u64(left, req->len);
 
 	req->status = status;
+	if (req->out)
+		req->received = moved;
 	if (status == SCSI_STATUS_CHECK_CONDITION) {
 		if (data->size < 2)
 			return;
@@ -138,10 +148,7 @@ static void take_results(struct request *req, const struct scsi_task *task, int 
 					 sizeof(req->sense));
 		memcpy(req->sense, data->data + 2, req->sense_len);
 	} else if (req->in && data->size > 0) {
-		req->received = min_u64(data->size, req->len);
-		if (task->residual_status == SCSI_RESIDUAL_UNDERFLOW)
-			req->received = min_u64(req->received,
-						req->len - min_u64(task->residual, req->len));
+		req->received = min_u64(data->size, moved);
 		memcpy(req->in, data->data, req->received);
 	}
 }

@@ -96,8 +96,7 @@ static int pass_through(struct device *dev, int fd, struct request *req)
 	} else {
 		residual = get_scsi_pt_resid(pt);
 		req->sense_len = min_u64(get_scsi_pt_sense_len(pt), sizeof(req->sense));
-		if (req->in)
-			req->received = req->len - min_u64(residual > 0 ? residual : 0, req->len);
+		req->received = req->len - min_u64(residual > 0 ? residual : 0, req->len);
 	}
 	destruct_scsi_pt_obj(pt);
 	return ret;

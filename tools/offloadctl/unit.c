@@ -294,7 +294,7 @@ static int transfer(struct device *dev, uint64_t offset, uint8_t *in, const uint
 			.len = min_u64(dev->max_transfer, len - done),
 		};
 
-		req.min_len = in ? req.len : 0;
+		req.min_len = req.len;
 		sg_put_unaligned_be64(unit_lba(dev, offset + done), req.cdb + 2);
 		sg_put_unaligned_be32(req.len / dev->block_size, req.cdb + 10);
 		ret = dev_run(dev, &req);

@@ -53,14 +53,14 @@ static int xor_send(struct device *dev, const struct xor_op *op, uint8_t flags, 
 		    void *buf, uint64_t len)
 {
 	uint64_t lba = unit_lba(dev, offset), blocks = len / dev->block_size;
-	struct request req = { op->name, { op->opcode, flags }, 10, .len = len, .once = true };
+	struct request req = {
+		op->name, { op->opcode, flags }, 10, .len = len, .min_len = len, .once = true,
+	};
 
-	if (op == &xdread) {
+	if (op == &xdread)
 		req.in = buf;
-		req.min_len = len;
-	} else {
+	else
 		req.out = buf;
-	}
 	if (lba + blocks - 1 <= UINT32_MAX) {
 		sg_put_unaligned_be32(lba, req.cdb + 2);
 		sg_put_unaligned_be16(blocks, req.cdb + 7);
@@ -122,7 +122,9 @@ static int step_write(struct xor_run *run, uint64_t len)
 
 static int step_extended(struct xor_run *run, uint64_t len)
 {
-	struct request req = { "XDWRITE EXTENDED", .out = run->buf, .len = len, .once = true };
+	struct request req = {
+		"XDWRITE EXTENDED", .out = run->buf, .len = len, .min_len = len, .once = true,
+	};
 	uint64_t lba = unit_lba(run->dev, args.offset + run->done);
 	uint64_t parity_lba = end_lba(&run->parity, args.parity_offset + run->done);
 	uint32_t blocks = len / run->dev->block_size;
