@@ -2,13 +2,14 @@
 """Implicit changes: the action file, draining, the two policies and the events."""
 
 import errno
+import os
 import select
 import socket
 import time
 
 import pytest
 
-from support import MiB, alua, cdb
+from support import MiB, alua, cdb, iscsi
 from support.alua import (CHANGED, FAILED, IMPLICIT, NON_OPTIMIZED, OPTIMIZED, STANDBY,
                           TRANSITIONING, UNAVAILABLE, Transition, groups, states, transition,
                           two_paths)
@@ -27,6 +28,19 @@ def test_one_write_moves_several_groups(lio):
         assert [(each.state, each.status) for each in groups(a).values()] \
             == [(state, IMPLICIT) for state in expected]
     assert a.unit.get("alua_states") == "0=optimized 1=optimized 2=nonoptimized"
+
+
+def test_groups_come_and_go_while_one_is_looked_up(lio):
+    """configfs allocates a name of 20 bytes or more, and frees it before the group goes."""
+    unit = lio.disk(kind="file")
+    for turn in range(20):
+        passing = unit.alua_group("x" * 40, 1)
+        name = f"{turn}".ljust(40, "y")
+        wanted = unit.alua_group(name, 2)
+        change = Transition(unit, f"{name}=standby")
+        os.rmdir(passing)
+        assert change.finish() == 0 and unit.get("alua_states") == "0=optimized 2=standby"
+        os.rmdir(wanted)
 
 
 def test_a_bad_write_changes_nothing(lio, kernel_log):
@@ -71,6 +85,22 @@ def test_no_port_is_active_until_the_old_one_has_drained(lio, explicit):
     assert change.wait().outcome == "good" if explicit else change.finish() == 0
     assert a.unit.peek(0, 2) == pattern(512) + bytes(512)
     assert held.wait().outcome == "good" and states(b) == {1: STANDBY, 2: OPTIMIZED}
+
+
+@pytest.mark.parametrize("state", [STANDBY, UNAVAILABLE, TRANSITIONING])
+def test_task_management_works_through_an_inactive_port(lio, state):
+    a, b, medium, held = hold_a_write(lio)
+    write(f"{a.unit.path}/alua/b/alua_access_state", state)
+    b.attentions()
+    b.do(alua.write_echo(b"echo"))
+    change = b.start(cdb.set_port_groups((1, STANDBY)))
+    queued = b.start(alua.read_echo(), attribute=iscsi.ORDERED)
+    wait_for(lambda: states(a) == {1: TRANSITIONING, 2: state})
+    assert b.nexus.abort(queued).wait() == 0 and not change.done()
+    medium.release()
+    assert (change.wait().outcome, held.wait().outcome) == ("good", "good")
+    b.reset()
+    assert b.attentions() == ["6/29/03"] and b.outcome(alua.read_echo()) == "5/2C/00"
 
 
 def test_a_port_that_stays_active_is_not_waited_for(lio):
