@@ -24,6 +24,22 @@ static bool is_hidden(u8 code)
 	return memchr(hidden, code, sizeof(hidden));
 }
 
+/* The others close up, since a reader stops at the first descriptor of 0. */
+static void drop_transport_versions(u8 *data)
+{
+	size_t from, to = VERSIONS_AT;
+
+	for (from = to; from < VERSIONS_END; from += 2) {
+		u16 version = get_unaligned_be16(&data[from]);
+
+		if (version < FIRST_TRANSPORT_VERSION) {
+			put_unaligned_be16(version, &data[to]);
+			to += 2;
+		}
+	}
+	memset(&data[to], 0, VERSIONS_END - to);
+}
+
 static size_t build_standard(struct ofl_task *task, const struct ofl_far_lu *known, u8 *data)
 {
 	size_t at, size = ofl_inquiry_standard(task, data);
@@ -37,10 +53,7 @@ static size_t build_standard(struct ofl_task *task, const struct ofl_far_lu *kno
 	memcpy(&data[at], &known->inquiry[at], sizeof(known->inquiry) - at);
 	data[4] = known->inquiry_size - 5;
 	data[56] = 0;	/* parallel SCSI's */
-	for (at = VERSIONS_AT; at < VERSIONS_END; at += 2) {
-		if (get_unaligned_be16(&data[at]) >= FIRST_TRANSPORT_VERSION)
-			put_unaligned_be16(0, &data[at]);
-	}
+	drop_transport_versions(data);
 	return known->inquiry_size;
 }
 
