@@ -84,6 +84,8 @@ static void iscsi_port_names(struct kunit *test)
 		{ "iqn.a,t,0x1", "iqn.a,t,0x0001" },
 		{ "iqn.a,T,0XFFFF", "iqn.a,t,0xffff" },
 		{ "iqn.a,i,0x00023D000001", "iqn.a,i,0x00023d000001" },
+		{ "iqn.a,t,0x0", "iqn.a,t,0x0000" },
+		{ "iqn.a,i,0x000000000000", "iqn.a,i,0x000000000000" },
 		{ "iqn.a,t,0x10000", REFUSED },
 		{ "iqn.a,t,0x", REFUSED },
 		{ "iqn.a,i,0x00023d0000", REFUSED },
