@@ -9,6 +9,7 @@ import traceback
 import report
 import rows_alua
 import rows_copy
+import rows_counts
 import rows_growth
 import rows_io
 import rows_raid
@@ -18,7 +19,7 @@ from support import system
 from support.lio import Lio
 
 GROUPS = [*rows_raid.GROUPS, *rows_copy.GROUPS, *rows_growth.GROUPS, *rows_io.GROUPS,
-          *rows_alua.GROUPS]
+          *rows_alua.GROUPS, *rows_counts.GROUPS]
 
 
 def main():

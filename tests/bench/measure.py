@@ -78,7 +78,7 @@ class Bench:
             print(f"{work}, against {peer}: {row.ratio:.2f} ({statistics.median(row.ours):.0f} "
                   f"and {statistics.median(theirs):.0f} {unit})")
 
-    def count(self, what, value):
-        """A figure that is no ratio."""
-        self.counts[what] = value
-        print(f"{what}: {value}")
+    def count(self, what, side, value):
+        """A figure that is no ratio. `side` is "offload" or "stock"."""
+        self.counts[f"{what}, {side}"] = value
+        print(f"{what}, {side}: {value}")

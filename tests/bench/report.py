@@ -35,8 +35,12 @@ def table(bench):
              for row in bench.rows]
     text = grid(["Work", "Against", "Ours", "Ratio", "Spread", "Target"], lines)
     if bench.counts:
-        text += "\n" + grid(["Count", "Value"], [[what, f"{value:,}"]
-                                                 for what, value in bench.counts.items()])
+        sides = {}
+        for key, value in bench.counts.items():
+            what, side = key.rsplit(", ", 1)
+            sides.setdefault(what, {})[side] = f"{value:,}"
+        text += "\n" + grid(["Count", "Ours", "Stock"], [
+            [what, values["offload"], values.get("stock", "")] for what, values in sides.items()])
     return text
 
 

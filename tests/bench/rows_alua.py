@@ -62,7 +62,7 @@ def failover(bench, _):
             changes, pauses = fail_over(lio, bench.disks[0], kind, swap, 2 * bench.rounds)
         for what, values in ("a change of state takes", changes), ("the initiator pauses", pauses):
             for which, pick in ("median", statistics.median), ("longest", max):
-                bench.count(f"Milliseconds that {what}, {which}, {name}",
+                bench.count(f"Milliseconds that {what}, {which}", name,
                             round(1000 * pick(values), 1))
 
 

@@ -6,18 +6,20 @@ import os
 
 import scratch
 from measure import rate
-from rows_io import PORT
+from rows_io import export
 from support import MiB, cdb, far_disks, system
 from support.fabrics import kernel_initiator_name, open_iscsi
 from support.peer import Peer
-from support.system import read, run
+from support.system import run
 
 COMMAND = 4 * MiB
 
 
 def connect(lio, units):
-    host = lio.export(units, port=PORT).attach()
-    return [host[lun] for lun in range(len(units))]
+    devices = export(lio, units, "iscsi")
+    for device in devices:
+        lio.enter_context(device.held_open())
+    return devices
 
 
 def copy_commands(source, destination, size, each=COMMAND):
@@ -56,33 +58,14 @@ def dd(source, destination, size):
                        f"count={size // COMMAND}", "iflag=direct", "oflag=direct")
 
 
-def cost(work):
-    """The bytes that cross the loopback interface, and the pages that are allocated."""
-    def counters():
-        pages = [line.split() for line in read("/proc/vmstat").splitlines()]
-        return (int(read("/sys/class/net/lo/statistics/tx_bytes")),
-                sum(int(count) for name, count in pages if name.startswith("pgalloc_")))
-
-    work()
-    before = counters()
-    work()
-    return [after - start for start, after in zip(before, counters())]
-
-
 def copy_plain(bench, lio):
     size, ours, theirs = 128 * MiB, bench.disks[:2], bench.disks[2:4]
-    work = {"offload": copier(lio, "block", ours, size),
-            "stock": copier(lio, "iblock", theirs, size)}
     peers = {
-        "stock EXTENDED COPY": (checked(*theirs, size, work["stock"]), 1.5),
+        "stock EXTENDED COPY": (checked(*theirs, size, copier(lio, "iblock", theirs, size)), 1.5),
         "dd on the target": (checked(*theirs, size, dd(theirs[0].path, theirs[1].path, size)), 1.0),
     }
     bench.compare("Copy on RAM disks" if bench.in_ram else "Copy",
-                  checked(*ours, size, work["offload"]), peers, "MiB/s")
-    for name, each in work.items():
-        wire, pages = cost(each)
-        bench.count(f"Bytes on the wire for each MiB copied, {name}", wire * MiB // size)
-        bench.count(f"Pages allocated for each MiB copied, {name}", round(pages * MiB / size, 1))
+                  checked(*ours, size, copier(lio, "block", ours, size)), peers, "MiB/s")
 
 
 def copy_latency(bench, lio):

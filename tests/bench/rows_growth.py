@@ -121,7 +121,8 @@ def growth_length(bench, lio):
 
     compare(bench, "MiB in one copy", 256, side, "MiB/s")
     for mebibytes, peak in sorted(peaks.items()):
-        bench.count(f"Most memory during a copy of {mebibytes:,} MiB, in KiB", peak // KiB)
+        bench.count(f"Most memory during a copy of {mebibytes:,} MiB, in KiB", "offload",
+                    peak // KiB)
 
 
 GROUPS = [growth_aliases, growth_lus, growth_nexuses, growth_segments, growth_length]

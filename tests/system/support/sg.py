@@ -30,6 +30,7 @@ class SgDevice(Device):
         self.address = address
         self.sysfs = f"/sys/bus/scsi/devices/{address}"
         self.sg = self.node("scsi_generic")
+        self.fd = None
 
     def node(self, kind):
         def present():
@@ -44,12 +45,23 @@ class SgDevice(Device):
         write("/sys/bus/scsi/drivers_probe", self.address)
         return self.node("block")
 
+    @contextlib.contextmanager
+    def held_open(self):
+        """Spares each command the opening of the node."""
+        self.fd = os.open(self.sg, os.O_RDWR | os.O_NONBLOCK)
+        try:
+            yield
+        finally:
+            os.close(self.fd)
+            self.fd = None
+
     def ioctl(self, request, argument):
-        fd = os.open(self.sg, os.O_RDWR | os.O_NONBLOCK)
+        fd = self.fd or os.open(self.sg, os.O_RDWR | os.O_NONBLOCK)
         try:
             fcntl.ioctl(fd, request, argument)
         finally:
-            os.close(fd)
+            if fd != self.fd:
+                os.close(fd)
 
     def execute(self, cdb, out, length, timeout=60):
         data = ctypes.create_string_buffer(bytes(out), len(out) or length)
