@@ -12,5 +12,8 @@ subdir-ccflags-y += -I$(offload-dir)include -I$(offload-dir)drivers/target/offlo
 
 obj-$(CONFIG_TCM_OFFLOAD) += target_core_offload.o
 target_core_offload-y := $(addprefix drivers/target/offload/,$(offload-y) $(offload-wire-y))
+ifdef OFFLOAD_COVERAGE
+include $(offload-dir)tests/coverage/Makefile.inc
+endif
 obj-$(CONFIG_TCM_OFFLOAD_KUNIT_TEST) += tests/kunit/
 obj-$(OFFLOAD_BENCH) += tests/bench/
