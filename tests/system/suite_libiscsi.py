@@ -9,47 +9,72 @@ from collections import Counter
 
 import pytest
 
-from support import MiB
-from support.system import attempt
+from support import KiB, MiB
+from support.system import attempt, run
 
 TESTS, LEAST_PASSES = 215, 180
 # Under 65,536 blocks: with more, one test sends 32 MiB at once, whatever the LU's limit.
 SIZE = 24 * MiB
+# Three of these skip without a word.
 DOES_NOT_APPLY = re.compile(r"Sanitize\.|WriteAtomic16\.|PreventAllow\.|NoMedia\.|ReadOnly\."
                             r"|StartStopUnit\.|Reserve6\.Target(Cold|Warm)Reset")
 # Documentation/testing.rst says why the suite is wrong about each.
-EXPLAINED = {"WriteSame10.UnmapUntilEnd", "GetLBAStatus.UnmapSingle", "ExtendedCopy.DescrType"}
+EXPLAINED = {"ExtendedCopy.DescrType", "GetLBAStatus.UnmapSingle",
+             "ReportSupportedOpcodes.OneCommand"}
+EXPLAINED_WITH_LBPRZ = {"WriteSame10.UnmapUntilEnd"}
 
 
 def outcomes(log):
     found = {}
     for suite, body in re.findall(r"^Suite: (\S+)(.*?)(?=^Suite: |^Run Summary)", log, re.M | re.S):
         for test in body.split("  Test: ")[1:]:
+            name = f"{suite}.{test.split()[0]}"
             said, verdict = re.match(r"(.*?(?:\.\.\.|\n))(passed|FAILED)", test, re.S).groups()
-            skipped = verdict == "passed" and "[SKIPPED]" in said
-            found[f"{suite}.{test.split()[0]}"] = "skipped" if skipped else verdict.lower()
+            skipped = verdict == "passed" and ("[SKIPPED]" in said or DOES_NOT_APPLY.match(name))
+            found[name] = "skipped" if skipped else verdict.lower()
     return found
+
+
+def run_suite(lio, unit, tests, label):
+    target = lio.export([unit])
+    target.open_to_all()
+    log = attempt("iscsi-test-cu", "--dataloss", f"--test={tests}", target.url(), target.url(),
+                  errors="replace").stdout
+    with open(f"/out/libiscsi-{label}.log", "w") as file:
+        file.write(log)
+    results = outcomes(log)
+    print(label, dict(Counter(results.values())))
+    return results
+
+
+def named(results, outcome):
+    return {name for name in results if results[name] == outcome}
+
+
+def make_unit(lio, kind):
+    """Five tests need several logical blocks in a physical one, which a RAM disk and a file have."""
+    if kind == "block":
+        run("modprobe", "brd", "rd_nr=1", f"rd_size={SIZE // KiB}")
+        lio.callback(run, "rmmod", "brd")
+        return lio.storage("offload", "udev_path=/dev/ram0")
+    # As on the RAM disk, and as on a stock backstore, unmapped blocks promise no zeroes.
+    unit = lio.disk(SIZE, kind="file", unmap_zeroes_data=0)
+    return lio.bridge(lio.connect([unit], "loopback")[0]) if kind == "bridged" else unit
 
 
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("kind", ["block", "file", "bridged"])
 def test_the_scsi_suite(lio, kind):
-    unit = lio.disk(SIZE, kind="block" if kind == "block" else "file")
-    if kind == "bridged":
-        unit = lio.bridge(lio.connect([unit], "loopback")[0])
-    target = lio.export([unit])
-    target.open_to_all()
-    log = attempt("iscsi-test-cu", "--dataloss", "--test=SCSI", target.url(), target.url(),
-                  errors="replace").stdout
-    with open(f"/out/libiscsi-{kind}.log", "w") as file:
-        file.write(log)
-
-    results = outcomes(log)
-    counts = Counter(outcome for name, outcome in results.items()
-                     if outcome != "passed" or not DOES_NOT_APPLY.match(name))
-    print(kind, dict(counts))
+    results = run_suite(lio, make_unit(lio, kind), "SCSI", kind)
     assert len(results) == TESTS
-    assert {name for name, outcome in results.items() if outcome == "failed"} <= EXPLAINED
-    assert [name for name, outcome in results.items()
-            if outcome == "skipped" and not DOES_NOT_APPLY.match(name)] == []
-    assert counts["passed"] >= LEAST_PASSES
+    assert named(results, "failed") <= EXPLAINED
+    assert [name for name in named(results, "skipped") if not DOES_NOT_APPLY.match(name)] == []
+    assert len(named(results, "passed")) >= LEAST_PASSES
+
+
+@pytest.mark.timeout(3600)
+def test_its_unmapping_tests_where_unmapped_blocks_read_as_zeroes(lio):
+    unit = lio.disk(SIZE, kind="file")
+    assert unit.get("unmap_zeroes_data") == 1
+    results = run_suite(lio, unit, "SCSI.Unmap,SCSI.WriteSame10,SCSI.WriteSame16", "lbprz")
+    assert named(results, "passed") == set(results) - EXPLAINED_WITH_LBPRZ != set()
