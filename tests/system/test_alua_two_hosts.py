@@ -147,6 +147,8 @@ def test_bad_settings(lio, kernel_log):
         with pytest.raises(OSError):
             unit.set(alua_ports=ports)
     assert a.unit.get("alua_ports") == PORTS
+    a.unit.set(alua_ports="\ufeff" + PORTS.replace(",", "\r\n") + "\r\n")
+    assert a.unit.get("alua_ports") == PORTS
 
 
 @pytest.mark.stock

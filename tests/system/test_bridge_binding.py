@@ -39,6 +39,9 @@ def test_bad_control_strings_are_refused_with_the_cause(lio, kernel_log):
             ("wwid=" + "a" * 256, errno.EINVAL, "255"),
             ("path=somewhere", errno.EINVAL, "needs scsi="),
             ("controller=1,far_protocol=usb", errno.EINVAL, "usb"),
+            # The log shows the backslash of an escaped byte as \x5c.
+            *((control, errno.EINVAL, r'"\x5ce[0m"')
+              for control in ("\x1b[0m=1", "scsi=\x1b[0m", "far_protocol=\x1b[0m")),
             (f"controller=1,scsi={far.address}", errno.EINVAL, "controller takes no"),
             (f"scsi={far.address},far_protocol=fc", errno.EINVAL, "for a controller"),
             (f"scsi={far.address},wwid={wwid(taken)}", errno.EINVAL, wwid(far)),
