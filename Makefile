@@ -5,7 +5,7 @@
 #
 #   HOST_PACKAGES   Debian packages that "make deps" installs
 #   GUEST_PROGRAMS  programs that are built before a guest starts and are on its PATH
-#   TEST_TARGETS    tests that need no guest, run by "make test"
+#   TEST_TARGETS    further tests, run first by "make test"
 #   LINT_TARGETS    checks run by "make lint"
 
 .DEFAULT_GOAL := help
@@ -22,7 +22,7 @@ LINT_TARGETS :=
 
 # Unexpanded, so that a guest's shell sees "$" and quotes as they were typed.
 override CMD := $(value CMD)
-export CMD K T ARGS FILES
+export CMD K T ARGS FILES GUEST_MEMORY
 
 VM := tools/vm/run $(addprefix --program ,$(GUEST_PROGRAMS)) $(if $(PARALLEL),--parallel)
 ONE_GUEST := $(or $(GUEST),6.12)

@@ -117,7 +117,8 @@ class Machine:
         # Ticks and calls between CPUs would take most of an emulated debug kernel's time. It is
         # preemptible, so its threads interleave on one CPU too.
         small = images.guest == "debug" and not self.parallel and not have_kvm()
-        size = ["-smp", "1", "-m", "1536M"] if small else ["-smp", "2", "-m", "3G"]
+        size = ["-smp", "1" if small else "2",
+                "-m", os.environ.get("GUEST_MEMORY") or ("1536M" if small else "3G")]
         command = [
             "qemu-system-x86_64", "-M", "q35,sata=off,smbus=off", *accelerator(self.parallel),
             *size, "-uuid", str(identity), "-nodefaults", "-no-reboot",

@@ -6,10 +6,13 @@
 
 #include "alias/alias.h"
 #include "core/attrib.h"
+#include "core/share.h"
 #include "wire/alias.h"
 
 /* A whole report must fit one transfer. */
 #define MAX_BYTES	(OFL_MAX_TRANSFER - OFL_ALIAS_HEADER_SIZE)
+#define SHARE_ENTRIES	128
+#define SHARE_BYTES	SZ_32K
 
 struct alias {
 	struct rb_node node;
@@ -41,6 +44,8 @@ struct change {
 	struct ofl_alias_entry entry;
 	struct alias *fresh;
 };
+
+static atomic64_t host_bytes;
 
 static struct alias_lu *alias_lu(struct ofl_lu *lu)
 {
@@ -90,27 +95,35 @@ static bool exceeds(const struct usage *used, const struct usage *growth, const 
 	       (growth->bytes > 0 && used->bytes + growth->bytes > READ_ONCE(limit->bytes));
 }
 
-/* Add @growth to what the nexus and the LU hold, unless that passes @limit, which may be NULL. */
-static bool charge(struct ofl_nexus *nexus, struct usage growth, const struct usage *limit)
+/* Add @growth to what the nexus, the LU and the host hold. Returns NULL, or why it cannot. */
+static const char *charge(struct ofl_nexus *nexus, struct usage growth)
 {
+	long memory = growth.bytes +
+		      growth.entries * (long)(sizeof(struct alias) - OFL_ALIAS_ENTRY_SIZE);
 	struct alias_lu *state = alias_lu(nexus->lu);
 	struct alias_list *list = list_of(nexus);
-	bool fits;
+	bool modest = list->used.entries + growth.entries <= SHARE_ENTRIES &&
+		      list->used.bytes + growth.bytes <= SHARE_BYTES;
+	struct usage limit = {
+		.entries = ofl_open_part(READ_ONCE(state->total_limit.entries), modest),
+		.bytes = ofl_open_part(READ_ONCE(state->total_limit.bytes), modest),
+	};
+	const char *why = NULL;
 
 	spin_lock(&state->lock);
-	fits = !limit || !exceeds(&state->used, &growth, limit);
-	if (fits) {
+	if (exceeds(&state->used, &growth, &limit)) {
+		why = "the LU has no room left in alias_total_entries or alias_total_bytes";
+	} else if (!ofl_host_add(&host_bytes, memory, OFL_RAM_ALIASES, modest)) {
+		why = "the host's memory allows no more aliases";
+	} else {
 		WRITE_ONCE(state->used.entries, state->used.entries + growth.entries);
 		state->used.bytes += growth.bytes;
-	}
-	spin_unlock(&state->lock);
-	if (fits) {
 		WRITE_ONCE(list->used.entries, list->used.entries + growth.entries);
 		list->used.bytes += growth.bytes;
-		ofl_lu_account(nexus->lu, growth.bytes + growth.entries *
-			       (long)(sizeof(struct alias) - OFL_ALIAS_ENTRY_SIZE));
+		ofl_lu_account(nexus->lu, memory);
 	}
-	return fits;
+	spin_unlock(&state->lock);
+	return why;
 }
 
 static int compare_changes(const void *left, const void *right)
@@ -202,6 +215,7 @@ static int apply(struct ofl_task *task, struct change *changes, unsigned int cou
 	struct alias_list *list = list_of(task->nexus);
 	struct usage growth = growth_of(list, changes, count);
 	struct alias_lu *state = alias_lu(task->lu);
+	const char *why;
 
 	if (ofl_task_cancelled(task))
 		return -ECANCELED;
@@ -209,8 +223,9 @@ static int apply(struct ofl_task *task, struct change *changes, unsigned int cou
 		return no_room(task, "the list would pass alias_max_entries or alias_max_bytes");
 	if (!allocate(changes, count))
 		return no_room(task, "there is no memory for the aliases");
-	if (!charge(task->nexus, growth, &state->total_limit))
-		return no_room(task, "the LU would pass alias_total_entries or alias_total_bytes");
+	why = charge(task->nexus, growth);
+	if (why)
+		return no_room(task, why);
 	commit(list, changes, count);
 	return 0;
 }
@@ -337,7 +352,7 @@ static void alias_nexus_clear(struct ofl_nexus *nexus)
 	rbtree_postorder_for_each_entry_safe(alias, next, &list->root, node)
 		kvfree(alias);
 	list->root = RB_ROOT;
-	charge(nexus, (struct usage){ -list->used.entries, -list->used.bytes }, NULL);
+	charge(nexus, (struct usage){ -list->used.entries, -list->used.bytes });
 	ofl_alias_unlock(nexus);
 }
 

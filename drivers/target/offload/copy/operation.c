@@ -2,9 +2,12 @@
 /* The operations of a nexus, RECEIVE COPY RESULTS and COPY OPERATION ABORT. */
 #include "copy/copy.h"
 #include "copy/operation.h"
+#include "core/share.h"
 
 /* One for each LID1 identifier. The oldest results make way. */
 #define MAX_KEPT	256
+/* What a nexus may still keep when the host has its fill. */
+#define SHARE_KEPT	16
 #define CDB_ID_AT	2
 
 /* Under its nexus's ofl_copy_nexus.lock, but the token is its task's until that ends. */
@@ -23,17 +26,31 @@ struct ofl_operation {
 	u8 token[];
 };
 
+static atomic64_t host_bytes;
+
 static size_t operation_size(u8 action)
 {
 	return sizeof(struct ofl_operation) +
 	       (action == OFL_SA_POPULATE_TOKEN ? OFL_TOKEN_SIZE : 0);
 }
 
+static void account(struct ofl_lu *lu, long bytes)
+{
+	atomic64_add(bytes, &host_bytes);
+	ofl_lu_account(lu, bytes);
+}
+
+static unsigned int most_kept(void)
+{
+	return atomic64_read(&host_bytes) > ofl_host_total(OFL_RAM_COPY_RESULTS) ? SHARE_KEPT :
+										   MAX_KEPT;
+}
+
 static void discard(struct ofl_nexus *nexus, struct ofl_operation *operation)
 {
 	list_del(&operation->link);
 	ofl_copy_nexus(nexus)->nr_kept--;
-	ofl_lu_account(nexus->lu, -(long)operation_size(operation->status.action));
+	account(nexus->lu, -(long)operation_size(operation->status.action));
 	kfree_sensitive(operation);
 }
 
@@ -78,7 +95,7 @@ static int admit(struct ofl_task *task, struct ofl_operation *operation)
 	state->nr_running++;
 	operation->serial = ++state->last_serial;
 	list_add_tail(&operation->link, &state->operations);
-	ofl_lu_account(task->lu, operation_size(task->action));
+	account(task->lu, operation_size(task->action));
 	return 0;
 }
 
@@ -183,7 +200,7 @@ int ofl_operation_end(struct ofl_operation *operation, int result)
 	list_move_tail(&operation->link, &state->operations);
 	if (!operation->has_id)
 		discard(nexus, operation);
-	else if (state->nr_kept > MAX_KEPT)
+	else if (state->nr_kept > most_kept())
 		discard_oldest(nexus);
 	spin_unlock(&state->lock);
 	return result;

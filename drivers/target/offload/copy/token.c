@@ -5,17 +5,21 @@
 
 #include "copy/copy.h"
 #include "copy/token.h"
+#include "core/share.h"
 #include "wire/copy_results.h"
 
 #define TOKEN_AT	16
 /* A dead token is remembered for this long, so that its user learns what became of it. */
 #define MOURNING	(60 * HZ)
 #define SWEEP_JIFFIES	(10 * HZ)
+#define SHARE_TOKENS	4
 
 #define FIRST(extent)	((extent)->first)
 #define LAST(extent)	((extent)->last)
 INTERVAL_TREE_DEFINE(struct ofl_token_extent, node, u64, subtree_last, FIRST, LAST,
 		     static __maybe_unused, extents)
+
+static atomic64_t host_bytes;
 
 static size_t token_size(unsigned int nr_extents)
 {
@@ -55,6 +59,7 @@ static void forget(struct ofl_copy_lu *state, struct ofl_token *token)
 	disown(token);
 	list_del(&token->link);
 	state->nr_tokens--;
+	atomic64_sub(token_size(token->nr_extents), &host_bytes);
 	ofl_lu_account(state->lu, -(long)token_size(token->nr_extents));
 	kref_put(&token->kref, free_token);
 }
@@ -109,19 +114,32 @@ static bool evict(struct ofl_copy_lu *state, const struct ofl_nexus *owner)
 	return victim;
 }
 
-static int make_room(struct ofl_task *task)
+/* Charge the host for one more token. Returns NULL, or why the LU or the host has no room. */
+static const char *charge_totals(struct ofl_task *task, size_t size)
+{
+	bool modest = ofl_copy_nexus(task->nexus)->nr_tokens < SHARE_TOKENS;
+	struct ofl_copy_lu *state = ofl_copy_lu(task->lu);
+
+	if (state->nr_tokens >= ofl_open_part(READ_ONCE(state->token_total), modest))
+		return "the LU has no room left in token_total";
+	if (!ofl_host_add(&host_bytes, size, OFL_RAM_TOKENS, modest))
+		return "the host's memory allows no more tokens";
+	return NULL;
+}
+
+static int make_room(struct ofl_task *task, size_t size)
 {
 	struct ofl_copy_lu *state = ofl_copy_lu(task->lu);
+	const char *why;
 
 	while (ofl_copy_nexus(task->nexus)->nr_tokens >= READ_ONCE(state->token_max)) {
 		if (!evict(state, task->nexus))
 			return ofl_error(&task->err, OFL_NO_ROOM_FOR_TOKEN,
 					 "the nexus has token_max tokens");
 	}
-	while (state->nr_tokens >= READ_ONCE(state->token_total)) {
+	while ((why = charge_totals(task, size))) {
 		if (!evict(state, NULL))
-			return ofl_error(&task->err, OFL_NO_ROOM_FOR_TOKEN,
-					 "the LU has token_total tokens");
+			return ofl_error(&task->err, OFL_NO_ROOM_FOR_TOKEN, why);
 	}
 	return 0;
 }
@@ -187,7 +205,7 @@ int ofl_token_create(struct ofl_task *task, const struct ofl_token_list *list, c
 		return -ENOMEM;
 
 	mutex_lock(&state->token_lock);
-	ret = ofl_task_cancelled(task) ? -ECANCELED : make_room(task);
+	ret = ofl_task_cancelled(task) ? -ECANCELED : make_room(task, token_size(list->nr_ranges));
 	if (!ret) {
 		enlist(task, token, &fields);
 		memcpy(out, token->bytes, OFL_TOKEN_SIZE);

@@ -142,7 +142,7 @@ static sense_reason_t refuse_unknown(struct ofl_lu *lu, const u8 *cdb)
 	return TCM_UNSUPPORTED_SCSI_OPCODE;
 }
 
-sense_reason_t ofl_parse_cdb(struct se_cmd *cmd)
+static sense_reason_t parse(struct se_cmd *cmd)
 {
 	struct ofl_lu *lu = ofl_lu_of(cmd->se_dev);
 	const struct ofl_command *command = ofl_command_find(lu, cmd->t_task_cdb);
@@ -168,6 +168,19 @@ sense_reason_t ofl_parse_cdb(struct se_cmd *cmd)
 	if (!(command->flags & OFL_BY_CORE))
 		ofl_gate_mask(cmd);
 	return TCM_NO_SENSE;
+}
+
+sense_reason_t ofl_parse_cdb(struct se_cmd *cmd)
+{
+	sense_reason_t reason = parse(cmd);
+
+	/*
+	 * The iSCSI target allocates a vector for the announced length even of a refused command,
+	 * and past 1 GiB it warns and drops the connection. No unsolicited data is longer than this.
+	 */
+	if (reason)
+		cmd->data_length = min_t(u32, cmd->data_length, SZ_16M);
+	return reason;
 }
 
 int ofl_command_decode(struct ofl_task *task)

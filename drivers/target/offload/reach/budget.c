@@ -2,6 +2,7 @@
 #include <linux/math64.h>
 
 #include "core/attrib.h"
+#include "core/share.h"
 #include "medium/pool.h"
 #include "reach/budget.h"
 
@@ -26,6 +27,7 @@ struct claim {
 };
 
 static atomic_t rate_epoch;
+static atomic64_t host_bytes;
 
 static struct budget *budget_of(struct ofl_lu *lu)
 {
@@ -37,12 +39,15 @@ u32 ofl_budget_share(struct ofl_lu *lu)
 	return min_t(u64, READ_ONCE(budget_of(lu)->total), OFL_PIPELINE_MAX_BYTES);
 }
 
-/* One piece is always let in, so that lowering the total strands nobody. */
+/* One piece is always let in, so that neither a lowered total nor another LU strands anybody. */
 static bool take(struct ofl_lu *lu, u32 bytes)
 {
 	struct budget *budget = budget_of(lu);
 
 	if (budget->used && budget->used + bytes > READ_ONCE(budget->total))
+		return false;
+	if (!ofl_add_within(&host_bytes, bytes,
+			    budget->used ? ofl_host_total(OFL_RAM_COPY_BUFFERS) : U64_MAX))
 		return false;
 	budget->used += bytes;
 	ofl_lu_account(lu, bytes);
@@ -112,6 +117,7 @@ void ofl_budget_release(struct ofl_lu *lu, u32 bytes)
 
 	spin_lock(&budget->lock);
 	budget->used -= bytes;
+	atomic64_sub(bytes, &host_bytes);
 	ofl_lu_account(lu, -(long)bytes);
 	serve_line(lu);
 	spin_unlock(&budget->lock);

@@ -4,36 +4,42 @@
  * the same blocks hides an earlier one but does not replace it: XDREAD then never returns what an
  * abandoned command left behind, and no change of the data is lost to the parity.
  */
+#include "core/share.h"
 #include "xor/kept.h"
 #include "xor/state.h"
 #include "xor/xor.h"
 
 /* A longer copy would hold up the fabric's thread. */
 #define INLINE_READ_MAX	SZ_256K
+#define SHARE_BYTES	SZ_128K
 
-static bool add_within(atomic64_t *used, u32 bytes, u64 limit)
+static atomic64_t host_bytes;
+
+/* Returns NULL, or why the LU or the host has no room. */
+static const char *charge_totals(struct ofl_xor_lu *all, u32 bytes, bool modest)
 {
-	s64 old = atomic64_read(used);
-
-	do {
-		if (old + bytes > limit)
-			return false;
-	} while (!atomic64_try_cmpxchg(used, &old, old + bytes));
-	return true;
+	if (!ofl_add_within(&all->kept_bytes, bytes,
+			    ofl_open_part(READ_ONCE(all->total_kept_bytes), modest)))
+		return "the LU has no room left in xor_total_kept_bytes";
+	if (ofl_host_add(&host_bytes, bytes, OFL_RAM_XOR_RESULTS, modest))
+		return NULL;
+	atomic64_sub(bytes, &all->kept_bytes);
+	return "the host's memory allows no more unread results";
 }
 
 static int charge(struct ofl_task *task, u32 bytes)
 {
 	struct ofl_xor_nexus *own = ofl_xor_nexus(task->nexus);
 	struct ofl_xor_lu *all = ofl_xor_lu(task->lu);
+	const char *why;
 
-	if (!add_within(&own->kept_bytes, bytes, READ_ONCE(all->max_kept_bytes)))
+	if (!ofl_add_within(&own->kept_bytes, bytes, READ_ONCE(all->max_kept_bytes)))
 		return ofl_error(&task->err, OFL_BUFFER_FULL,
 				 "this nexus's unread results would exceed xor_max_kept_bytes");
-	if (!add_within(&all->kept_bytes, bytes, READ_ONCE(all->total_kept_bytes))) {
+	why = charge_totals(all, bytes, atomic64_read(&own->kept_bytes) <= SHARE_BYTES);
+	if (why) {
 		atomic64_sub(bytes, &own->kept_bytes);
-		return ofl_error(&task->err, OFL_BUFFER_FULL,
-				 "the LU's unread results would exceed xor_total_kept_bytes");
+		return ofl_error(&task->err, OFL_BUFFER_FULL, why);
 	}
 	ofl_lu_account(task->lu, bytes);
 	return 0;
@@ -43,6 +49,7 @@ static void refund(struct ofl_nexus *nexus, u32 bytes)
 {
 	atomic64_sub(bytes, &ofl_xor_nexus(nexus)->kept_bytes);
 	atomic64_sub(bytes, &ofl_xor_lu(nexus->lu)->kept_bytes);
+	atomic64_sub(bytes, &host_bytes);
 	ofl_lu_account(nexus->lu, -(long)bytes);
 }
 
