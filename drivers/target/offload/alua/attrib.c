@@ -228,7 +228,7 @@ static ssize_t alua_ports_store(struct config_item *item, const char *page, size
 
 	if (!target_dev_configured(&lu->dev))
 		return ofl_lu_refuse(lu, -ENODEV, "enable the LU before its ALUA settings");
-	return ofl_cluster_ports_set(lu, page + str_has_prefix(page, BYTE_ORDER_MARK)) ?: size;
+	return ofl_cluster_ports_set(lu, page) ?: size;
 }
 CONFIGFS_ATTR(, alua_ports);
 
