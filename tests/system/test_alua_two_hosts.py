@@ -169,4 +169,7 @@ def test_the_resource_agent(lio):
     assert states(a) == {1: STANDBY, 2: STANDBY}
     assert agent("promote", **death) == 0
     assert (agent("monitor"), states(a)) == (8, {1: OPTIMIZED, 2: UNAVAILABLE})
+    twin = lio.storage("offload", name=a.unit.name)
+    assert [agent("monitor"), agent("demote"), agent("stop")] == [1, 1, 1]
+    twin.remove()
     assert [agent("stop"), agent("monitor"), a.unit.get("medium_open")] == [0, 7, 0]

@@ -1,9 +1,13 @@
 #!/bin/sh -e
 # SPDX-License-Identifier: GPL-2.0
-device=$1 size=$2 serial=$3
+device=${1:?} size=${2:?} serial=${3:?}
 name=iqn.2003-01.org.example
 host=$(uname -n)
-case $host in alpha) group=1 ;; beta) group=2 ;; esac
+case $host in
+alpha) group=1 ;;
+beta) group=2 ;;
+*) echo "$host is neither alpha nor beta" >&2 && exit 1 ;;
+esac
 
 targetcli <<END
 /backstores/offload create disk0 $device size=$size wwn=$serial local_group=$group
