@@ -135,3 +135,24 @@ def test_a_power_cut_leaves_the_old_state_or_the_new(lio, tmp_path):
         found.append((after / "state").read_bytes())
         run("umount", after)
     assert (found[0], found[-1]) == (old, SWAPPED) and set(found) == {old, SWAPPED}
+
+
+@pytest.mark.stock
+def test_a_fence_and_the_change_that_it_aborts_do_not_wait_for_each_other(lio, tmp_path):
+    disk = lio.faulty(4 * MiB)
+    run("mkfs.ext4", "-q", "-b", "1024", disk.path)
+    run("mount", disk.path, tmp_path)
+    lio.callback(run, "umount", tmp_path)
+    a, b = attached(lio, tmp_path / "state")
+    for device, key in (a, 1), (b, 2):
+        device.do(cdb.pr_register(key))
+    a.do(cdb.pr_reserve(1, 1))
+    disk.hold()
+    change = a.start(cdb.set_port_groups((1, STANDBY), (2, OPTIMIZED)))
+    assert not change.done(0.5)
+    fence = b.start(cdb.persistent_reserve_out(5, 1, 2, 1))
+    assert not fence.done(0.5)
+    disk.release()
+    assert fence.wait(20).outcome == "good"
+    b.attentions()
+    assert states(b) == {1: STANDBY, 2: OPTIMIZED}

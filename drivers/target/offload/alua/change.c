@@ -89,10 +89,14 @@ static unsigned int longest_delay(struct ofl_groups *groups)
 	return delay_ms;
 }
 
-/* Long work passes the gate again between its pieces, so each of these ends soon. */
+/*
+ * Long work passes the gate again between its pieces, so each of these ends soon. The core's
+ * commands touch no medium, and PREEMPT AND ABORT may be waiting for this very change.
+ */
 static bool is_shut_out(const struct ofl_task *task, void *unused)
 {
-	return !ofl_state_allows(ofl_access_state(&task->caller), task->command);
+	return !(task->command->flags & OFL_BY_CORE) &&
+	       !ofl_state_allows(ofl_access_state(&task->caller), task->command);
 }
 
 static int drain(struct ofl_lu *lu)
