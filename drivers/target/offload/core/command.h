@@ -42,12 +42,6 @@ enum ofl_access {
 	OFL_PAST_ANY,
 };
 
-/* A big-endian number in a CDB. No size, no such field. */
-struct ofl_field {
-	u8 at;
-	u8 size;
-};
-
 /**
  * struct ofl_command - a row of the table
  * @name: for people
@@ -106,16 +100,6 @@ static inline bool ofl_command_is_offered(const struct ofl_command *command,
 static inline u16 ofl_cdb_action(const u8 *cdb)
 {
 	return cdb[0] == VARIABLE_LENGTH_CMD ? get_unaligned_be16(&cdb[8]) : cdb[1] & 0x1f;
-}
-
-static inline u64 ofl_cdb_field(const u8 *cdb, struct ofl_field field)
-{
-	u64 value = 0;
-	unsigned int i;
-
-	for (i = 0; i < field.size; i++)
-		value = value << 8 | cdb[field.at + i];
-	return value;
 }
 
 /* ofl_parse_cdb() leaves the row and the true operation code in the backstore's two fields. */

@@ -24,20 +24,14 @@ static const u8 valid_flags[] = {
 	[OFL_REGENERATE] = CACHE_FLAGS | OFL_XOR_INTDATA | OFL_XOR_PORT_CONTROL,
 };
 
-/* Where a field is; one of no size reads as 0. */
-struct field {
-	u8 at;
-	u8 size;
-};
-
 struct layout {
 	u8 size;
 	u8 flags_at;
-	struct field lba;
-	struct field blocks;
-	struct field list_length;
-	struct field secondary_lba;
-	struct field secondary_address;
+	struct ofl_field lba;
+	struct ofl_field blocks;
+	struct ofl_field list_length;
+	struct ofl_field secondary_lba;
+	struct ofl_field secondary_address;
 };
 
 static const struct layout plain_10 = {
@@ -97,16 +91,6 @@ static const struct form {
 	{ OFL_OP_VARIABLE, OFL_SA_XDWRITE_EXT_64_PROPOSED, OFL_XDWRITE_EXT, &extended_64 },
 	{ OFL_OP_VARIABLE, OFL_SA_XDWRITE_EXT_64, OFL_XDWRITE_EXT, &extended_64 },
 };
-
-static u64 get_field(const u8 *cdb, struct field field)
-{
-	u64 value = 0;
-	unsigned int i;
-
-	for (i = 0; i < field.size; i++)
-		value = value << 8 | cdb[field.at + i];
-	return value;
-}
 
 static const struct form *find_form(u8 opcode, u16 action)
 {
@@ -178,11 +162,11 @@ static int parse_descriptor(struct ofl_cscd *cscd, const u8 *buf, u32 at, struct
 	return ofl_cscd_parse(cscd, buf, at, OFL_CSCD_SIZE, err);
 }
 
-static int parse_secondary(struct ofl_xor_cdb *out, const u8 *cdb, struct field address,
+static int parse_secondary(struct ofl_xor_cdb *out, const u8 *cdb, struct ofl_field address,
 			   struct ofl_error *err)
 {
 	if (address.size)
-		short_address(&out->secondary, get_field(cdb, address), true, address.at);
+		short_address(&out->secondary, ofl_cdb_field(cdb, address), true, address.at);
 	else if (parse_descriptor(&out->secondary, cdb, SECONDARY_CSCD_AT, err))
 		return ofl_bad_cdb(err, err->field, err->why);
 	return 0;
@@ -211,10 +195,10 @@ int ofl_xor_parse_cdb(struct ofl_xor_cdb *out, const u8 *cdb, size_t len, struct
 	out->blocks_at = layout->blocks.at;
 	out->secondary_lba_at = layout->secondary_lba.at;
 	parse_flags(out, cdb[layout->flags_at]);
-	out->lba = get_field(cdb, layout->lba);
-	out->blocks = get_field(cdb, layout->blocks);
-	out->list_length = get_field(cdb, layout->list_length);
-	out->secondary_lba = get_field(cdb, layout->secondary_lba);
+	out->lba = ofl_cdb_field(cdb, layout->lba);
+	out->blocks = ofl_cdb_field(cdb, layout->blocks);
+	out->list_length = ofl_cdb_field(cdb, layout->list_length);
+	out->secondary_lba = ofl_cdb_field(cdb, layout->secondary_lba);
 	if (out->op != OFL_XDWRITE_EXT)
 		return 0;
 	return parse_secondary(out, cdb, layout->secondary_address, err);
