@@ -228,6 +228,7 @@ def test_one_initiator_with_many_lus_cannot_take_all_waiting_commands(site):
             tasks.append(device.start(slow_copy()))
             assert device.outcome(nothing) == "full"
         site.tester[0].do(nothing)
+        site.crowd[0].do(copies.abort(77))
         assert not any(task.done() for task in tasks)
     finally:
         set_rate(site, 0)

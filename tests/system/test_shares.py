@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """The last quarter of an LU's totals is for small shares. suite_limits.py has the host's totals."""
 
+from struct import pack
+
 import pytest
 
 from support import KiB, MiB, cdb
-from support.copies import populate_token
+from support.copies import make_token, populate_token, write_using_token
 
 
 def aliases(first, count, size=4):
@@ -34,3 +36,34 @@ def test_a_greedy_nexus_leaves_others_their_shares(lio, attribute):
         assert device.outcome(*commands(units, 1)) == refusal
         assert attribute in device.unit.get("last_refusal")
     assert late.outcome(*commands(0, 1)) == refusal
+
+
+def test_a_greedy_nexus_does_not_evict_a_spent_token_within_a_share(lio):
+    port = lio.export([lio.disk(kind="file", token_total=32)])
+    greedy, modest = (port.login()[0] for _ in range(2))
+    for _ in range(24):
+        greedy.do(populate_token([(0, 1)]))
+    token = make_token(modest, (0, 1))
+    modest.do(write_using_token(token, [(8, 1)]))
+    assert greedy.outcome(populate_token([(0, 1)])) == "5/55/0D"
+    modest.do(write_using_token(token, [(16, 1)]))
+
+
+@pytest.mark.stock
+@pytest.mark.parametrize("kind", ["verify", "bridged xdwrite"])
+def test_long_commands_on_one_lu_leave_workers_for_the_others(lio, kind):
+    """The ordinary pool has 256 workers, and a write to a file needs one."""
+    stopped = lio.disk(medium=lio.faulty())
+    unit = stopped if kind == "verify" else lio.bridge(lio.connect([stopped], "loopback")[0])
+    port = lio.export([unit, lio.disk(kind="file")])
+    crowd, bystander = [port.login()[0] for _ in range(6)], port.login()[1]
+    for device in crowd:
+        device.attentions()
+    stopped.medium.hold()
+    tasks = [crowd[lba % 6].start(pack(">BxQI2x", 0x8F, lba, 1) if kind == "verify"
+                                  else cdb.xdwrite(lba, bytes(512))) for lba in range(300)]
+    for device in crowd:
+        device.nexus.ping()
+    assert bystander.start(cdb.write(0, bytes(MiB))).wait(20).outcome == "good"
+    stopped.medium.release()
+    assert {task.wait().outcome for task in tasks} == {"good"}

@@ -230,7 +230,7 @@ static int apply(struct ofl_task *task, struct change *changes, unsigned int cou
 	return 0;
 }
 
-int ofl_change_aliases(struct ofl_task *task)
+static int change(struct ofl_task *task)
 {
 	const u8 *data = ofl_task_list(task);
 	struct ofl_alias_list list;
@@ -246,13 +246,21 @@ int ofl_change_aliases(struct ofl_task *task)
 	if (!changes)
 		return no_room(task, "there is no memory for the alias list");
 	count = collect(changes, &list, count);
-
-	ofl_alias_lock(task->nexus);
 	ret = apply(task, changes, count);
-	ofl_alias_unlock(task->nexus);
 	while (count--)
 		kvfree(changes[count].fresh);
 	kvfree(changes);
+	return ret;
+}
+
+/* Sorting takes three times the list's memory, so a nexus does it for one list at a time. */
+int ofl_change_aliases(struct ofl_task *task)
+{
+	int ret;
+
+	ofl_alias_lock(task->nexus);
+	ret = change(task);
+	ofl_alias_unlock(task->nexus);
 	return ret;
 }
 

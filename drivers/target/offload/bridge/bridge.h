@@ -13,7 +13,7 @@ int ofl_bridge_inquiry(struct ofl_task *task);
 int ofl_bridge_request_sense(struct ofl_task *task);
 int ofl_bridge_report_opcodes(struct ofl_task *task);
 int ofl_bridge_mode_sense(struct ofl_task *task);
-int ofl_bridge_mode_select(struct ofl_task *task);
+int ofl_bridge_select(struct ofl_task *task);
 int ofl_bridge_log_sense(struct ofl_task *task);
 int ofl_bridge_log_select(struct ofl_task *task);
 

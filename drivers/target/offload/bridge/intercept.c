@@ -83,7 +83,7 @@ static int announce_selection(struct ofl_task *task, u8 *data, size_t size)
 }
 
 /* It sends the copy that it has checked; a fabric may leave the data in its initiator's hands. */
-static int pass_selection(struct ofl_task *task)
+int ofl_bridge_select(struct ofl_task *task)
 {
 	struct ofl_question question = {
 		.cdb = task->cdb, .size = ofl_cdb_field(task->cdb, length_field(task)),
@@ -105,14 +105,9 @@ static int pass_selection(struct ofl_task *task)
 	return ret ?: ofl_bridge_ask(task, &question);
 }
 
-int ofl_bridge_mode_select(struct ofl_task *task)
-{
-	return pass_selection(task);
-}
-
 int ofl_bridge_log_select(struct ofl_task *task)
 {
-	return ofl_is_protocol_log_page(task->cdb[2]) ? refuse_page(task) : pass_selection(task);
+	return ofl_is_protocol_log_page(task->cdb[2]) ? refuse_page(task) : ofl_bridge_select(task);
 }
 
 static int answer_capacity(struct ofl_task *task, u8 *data, size_t size)

@@ -276,6 +276,7 @@ bool ofl_bridge_may_repeat(const struct ofl_lu *lu, const u8 *cdb)
 	case MODE_SENSE:
 	case MODE_SENSE_10:
 	case LOG_SENSE:
+	case MAINTENANCE_IN:
 		return true;
 	case WRITE_6:
 	case WRITE_SAME:

@@ -94,7 +94,12 @@ static void sweep(struct work_struct *work)
 	mutex_unlock(&state->token_lock);
 }
 
-/* Forget the oldest token that is dead, or else spent; with @owner, one of that nexus. */
+static bool is_within_share(const struct ofl_token *token)
+{
+	return token->owner && ofl_copy_nexus(token->owner)->nr_tokens <= SHARE_TOKENS;
+}
+
+/* Forget the oldest token that is dead, or else spent: one of @owner, or one past a share. */
 static bool evict(struct ofl_copy_lu *state, const struct ofl_nexus *owner)
 {
 	struct ofl_token *token, *victim = NULL;
@@ -106,7 +111,8 @@ static bool evict(struct ofl_copy_lu *state, const struct ofl_nexus *owner)
 			victim = token;
 			break;
 		}
-		if (!victim && READ_ONCE(token->spent) && !atomic_read(&token->users))
+		if (!victim && READ_ONCE(token->spent) && !atomic_read(&token->users) &&
+		    (owner || !is_within_share(token)))
 			victim = token;
 	}
 	if (victim)
@@ -138,7 +144,7 @@ static int make_room(struct ofl_task *task, size_t size)
 					 "the nexus has token_max tokens");
 	}
 	while ((why = charge_totals(task, size))) {
-		if (!evict(state, NULL))
+		if (!evict(state, NULL) && !evict(state, task->nexus))
 			return ofl_error(&task->err, OFL_NO_ROOM_FOR_TOKEN, why);
 	}
 	return 0;

@@ -16,3 +16,4 @@ offload-y += core/queue.o
 offload-y += core/result.o
 offload-y += core/table.o
 offload-y += core/task.o
+offload-y += core/waiters.o

@@ -2,13 +2,6 @@
 /* Task attributes and range locks: who runs next. Each nexus has a task set of its own. */
 #include "core/queue.h"
 
-/* The last quarter of the workers is for sessions that find the rest taken: one each. */
-#define SPARE_WAITERS	(OFL_MAX_WAITERS / 4)
-
-static DEFINE_SPINLOCK(waiters_lock);	/* guards the three below; inside lu->lock */
-static unsigned int nr_common, nr_spare;
-static const struct ofl_task *spare[SPARE_WAITERS];
-
 static void wake(struct ofl_task *task)
 {
 	if (task->parked) {
@@ -62,53 +55,12 @@ static void leave_order(struct ofl_task *task)
 	}
 }
 
-/* The place in @spare of @task's session, on whichever LU; else the first free one. */
-static unsigned int find_spare(const struct ofl_task *task)
-{
-	unsigned int i = 0;
-
-	while (i < nr_spare && spare[i]->caller.sess != task->caller.sess)
-		i++;
-	return i;
-}
-
-static bool count_waiter(struct ofl_task *task)
-{
-	if (task->nexus->nr_waiters == OFL_MAX_NEXUS_WAITERS)
-		return false;
-	spin_lock(&waiters_lock);
-	task->waiter = true;
-	if (nr_common < OFL_MAX_WAITERS - SPARE_WAITERS)
-		nr_common++;
-	else if (nr_spare < SPARE_WAITERS && find_spare(task) == nr_spare)
-		spare[nr_spare++] = task;
-	else
-		task->waiter = false;
-	spin_unlock(&waiters_lock);
-	task->nexus->nr_waiters += task->waiter;
-	return task->waiter;
-}
-
-static void uncount_waiter(struct ofl_task *task)
-{
-	unsigned int at;
-
-	spin_lock(&waiters_lock);
-	at = find_spare(task);
-	if (at < nr_spare && spare[at] == task)
-		spare[at] = spare[--nr_spare];
-	else
-		nr_common--;
-	spin_unlock(&waiters_lock);
-	task->nexus->nr_waiters--;
-}
-
 static int take_turn(struct ofl_task *task)
 {
 	int attribute = task->cmd ? task->cmd->sam_task_attr : TCM_HEAD_TAG;
 	struct ofl_nexus *nexus = task->nexus;
 
-	if ((task->command->flags & OFL_WAITS) && !count_waiter(task))
+	if (ofl_task_waits(task) && !ofl_waiter_enter(task))
 		return -ENOMEM;
 	task->in_order = !task->inner && !(task->command->flags & OFL_UNORDERED);
 	task->barrier = task->in_order && attribute == TCM_ORDERED_TAG;
@@ -225,7 +177,7 @@ void ofl_queue_leave(struct ofl_task *task, bool failed)
 	leave_order(task);
 	list_del(&task->link);
 	if (task->waiter)
-		uncount_waiter(task);
+		ofl_waiter_leave(task);
 	ofl_count_command(lu, task->command, task->bytes, failed);
 	if (!--nexus->nr_tasks && ofl_nexus_is_lost(nexus))
 		ofl_nexus_reap_soon(lu);

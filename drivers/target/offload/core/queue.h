@@ -1,13 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The lists on which a task waits for its turn and for its blocks. For task.c alone. */
+/* How a task waits for its turn, its blocks and a worker. For task.c alone. */
 #ifndef OFL_CORE_QUEUE_H
 #define OFL_CORE_QUEUE_H
 
 #include "core/task.h"
-
-/* The workers for OFL_WAITS handlers. More such commands than this get TASK SET FULL. */
-#define OFL_MAX_WAITERS		512
-#define OFL_MAX_NEXUS_WAITERS	128
 
 /* These return 0 to go on now, -EINPROGRESS if task->work will be queued, or else an error. */
 int ofl_queue_enter(struct ofl_task *task);
@@ -24,5 +20,15 @@ void ofl_queue_leave(struct ofl_task *task, bool failed);
 /* Lock @holder's blocks while @waiter sleeps. On failure @holder has none. */
 int ofl_queue_lock_and_wait(struct ofl_task *holder, struct ofl_task *waiter, u64 lba, u64 blocks,
 			    unsigned int how);
+
+/* Whether its handler waits for other commands. Such a task is counted, or gets TASK SET FULL. */
+bool ofl_task_waits(const struct ofl_task *task);
+bool ofl_waiter_enter(struct ofl_task *task);
+void ofl_waiter_leave(struct ofl_task *task);
+struct workqueue_struct *ofl_waiter_queue(const struct ofl_task *task);
+
+/* The second also cleans up after a failure of the first. */
+int ofl_waiters_init(void);
+void ofl_waiters_exit(void);
 
 #endif

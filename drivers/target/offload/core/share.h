@@ -10,7 +10,7 @@
 #include <linux/highmem.h>
 #include <linux/mm.h>
 
-/* The totals of all LUs together, as shifts of the host's RAM. They come to under half. */
+/* The totals of all LUs together, as shifts of the host's RAM. They come to about half. */
 enum ofl_ram_part {
 	OFL_RAM_XOR_RESULTS	= 2,
 	OFL_RAM_COPY_BUFFERS	= 3,

@@ -31,9 +31,10 @@
 #define READS	DISK, IN, .flags = OFL_BLOCK_DATA, .access = OFL_AS_READ, \
 		.submit = ofl_submit_read, .execute = ofl_read
 #define WRITES	DISK, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES, .submit = ofl_submit_write
+/* It waits for no command, but may read for hours. */
 #define VERIFIES \
-	DISK, OUT, .flags = OFL_BLOCK_DATA, .access = OFL_AS_READ, .length = ofl_length_verify, \
-	.execute = ofl_verify
+	DISK, OUT, .flags = OFL_BLOCK_DATA | OFL_WAITS, .access = OFL_AS_READ, \
+	.length = ofl_length_verify, .execute = ofl_verify
 #define WRITES_AND_VERIFIES \
 	DISK, OUT, .flags = OFL_BLOCK_DATA | OFL_WRITES | OFL_EXCLUSIVE, \
 	.execute = ofl_write_and_verify
@@ -312,8 +313,8 @@ const struct ofl_command ofl_commands[] = {
 	  .submit = ofl_bridge_mode_sense },
 	{ "LOG SENSE", { LOG_SENSE }, FAR_SENSE, .access = OFL_PAST_PERSISTENT,
 	  .submit = ofl_bridge_log_sense },
-	{ "MODE SELECT(6)", { MODE_SELECT }, FAR_SELECT, .submit = ofl_bridge_mode_select },
-	{ "MODE SELECT(10)", { MODE_SELECT_10 }, FAR_SELECT, .submit = ofl_bridge_mode_select },
+	{ "MODE SELECT(6)", { MODE_SELECT }, FAR_SELECT, .submit = ofl_bridge_select },
+	{ "MODE SELECT(10)", { MODE_SELECT_10 }, FAR_SELECT, .submit = ofl_bridge_select },
 	{ "LOG SELECT", { LOG_SELECT }, FAR_SELECT, .submit = ofl_bridge_log_select },
 	{ "REPORT BRIDGE MAPPING and WAIT FOR BRIDGE MAPPING CHANGE",
 	  { MAINTENANCE_IN, OFL_SA_BRIDGE, 0x01, 0, FF2, FF4 }, .family = OFL_BRIDGE,

@@ -7,7 +7,6 @@
 #include "reach/reach.h"
 
 struct workqueue_struct *ofl_wq;
-static struct workqueue_struct *waiters_wq;
 static struct kmem_cache *task_cache;
 
 static void resume(struct work_struct *work);
@@ -108,7 +107,7 @@ static int run(struct ofl_task *task)
 	if (command->flags & OFL_QUICK)
 		return command->execute(task);
 	INIT_WORK(&task->work, execute);
-	queue_work(command->flags & OFL_WAITS ? waiters_wq : ofl_wq, &task->work);
+	queue_work(task->waiter ? ofl_waiter_queue(task) : ofl_wq, &task->work);
 	return -EINPROGRESS;
 }
 
@@ -359,8 +358,7 @@ int ofl_task_init(void)
 	task_cache = KMEM_CACHE(ofl_task, 0);
 	/* Not WQ_MEM_RECLAIM: a file system that is full waits for workers that lack the flag. */
 	ofl_wq = alloc_workqueue("offload", WQ_UNBOUND, 0);
-	waiters_wq = alloc_workqueue("offload_waits", WQ_UNBOUND, OFL_MAX_WAITERS);
-	if (task_cache && ofl_wq && waiters_wq)
+	if (task_cache && ofl_wq && !ofl_waiters_init())
 		return 0;
 	ofl_task_exit();
 	return -ENOMEM;
@@ -368,8 +366,7 @@ int ofl_task_init(void)
 
 void ofl_task_exit(void)
 {
-	if (waiters_wq)
-		destroy_workqueue(waiters_wq);
+	ofl_waiters_exit();
 	if (ofl_wq)
 		destroy_workqueue(ofl_wq);
 	kmem_cache_destroy(task_cache);

@@ -70,6 +70,7 @@ struct ofl_task {
 	bool in_order;
 	bool parked;
 	bool waiter;		/* counted against the pool of OFL_WAITS */
+	bool unbound;		/* which half of that pool runs it */
 	bool background;
 	bool cancelled;
 };
