@@ -153,6 +153,9 @@ def test_a_fence_and_the_change_that_it_aborts_do_not_wait_for_each_other(lio, t
     fence = b.start(cdb.persistent_reserve_out(5, 1, 2, 1))
     assert not fence.done(0.5)
     disk.release()
+    assert change.wait(20).outcome == "aborted"
+    # The iSCSI target keeps a command, and so the fence, until its status is acknowledged.
+    a.nexus.ping()
     assert fence.wait(20).outcome == "good"
     b.attentions()
     assert states(b) == {1: STANDBY, 2: OPTIMIZED}
