@@ -13,6 +13,8 @@ from support.peer import Peer
 from support.system import run
 
 COMMAND = 4 * MiB
+# Our largest, and ESXi's.
+SEGMENT = 16 * MiB
 
 
 def connect(lio, units):
@@ -22,10 +24,10 @@ def connect(lio, units):
     return devices
 
 
-def copy_commands(source, destination, size, each=COMMAND):
-    blocks = each // 512
-    return [cdb.copy(cdb.cscd_of(source), cdb.cscd_of(destination), blocks, lba, lba)
-            for lba in range(0, size // 512, blocks)]
+def copy_commands(source, destination, size, each=COMMAND, segments=1):
+    ends, blocks = [cdb.cscd_of(source), cdb.cscd_of(destination)], each // 512
+    parts = [cdb.segment(0, 1, blocks, lba, lba) for lba in range(0, size // 512, blocks)]
+    return [cdb.extended_copy(ends, parts[at:at + segments]) for at in range(0, len(parts), segments)]
 
 
 def checked(source, destination, size, work):
@@ -44,12 +46,12 @@ def checked(source, destination, size, work):
     return side
 
 
-def copier(lio, kind, media, size, control="", each=COMMAND):
+def copier(lio, kind, media, size, control="", each=COMMAND, segments=1):
     """A function that copies the first of two media to the second."""
     media[0].fill(size)
     source, destination = connect(lio, [lio.disk(kind=kind, medium=medium, control=control)
                                         for medium in media])
-    commands = copy_commands(source, destination, size, each)
+    commands = copy_commands(source, destination, size, each, segments)
     return lambda: [destination.do(command) for command in commands]
 
 
@@ -78,15 +80,22 @@ def copy_latency(bench, lio):
                    (checked(*theirs, size, copier(lio, "iblock", theirs, size)), 2.0)}, "MiB/s")
 
 
-def copy_reflink(bench, lio):
-    """In commands of 16 MiB, ESXi's largest: with less, the round trip is most of our time."""
-    size, each = 64 * MiB, 16 * MiB
+def reflink(bench, lio, work, segments):
+    """The stock target takes one segment in a command, and we take `segments`."""
+    size = 128 * MiB
     media = scratch.files(lio, bench.disks[0], 4, size)
     ours, theirs = media[:2], media[2:]
-    stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1", each)
-    bench.compare("Copy by reflink",
-                  checked(*ours, size, copier(lio, "file", ours, size, each=each)),
+    stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1", SEGMENT)
+    bench.compare(work, checked(*ours, size, copier(lio, "file", ours, size, "", SEGMENT, segments)),
                   {"stock EXTENDED COPY on fileio": (checked(*theirs, size, stock), 20.0)}, "MiB/s")
+
+
+def copy_reflink(bench, lio):
+    reflink(bench, lio, "Copy by reflink, 16 MiB a command", 1)
+
+
+def copy_reflink_segments(bench, lio):
+    reflink(bench, lio, "Copy by reflink, 8 segments a command", 8)
 
 
 def copy_far(bench, lio):
@@ -117,4 +126,4 @@ def copy_far(bench, lio):
                   "MiB/s")
 
 
-GROUPS = [copy_plain, copy_latency, copy_reflink, copy_far]
+GROUPS = [copy_plain, copy_latency, copy_reflink, copy_reflink_segments, copy_far]
