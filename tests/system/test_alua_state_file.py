@@ -150,7 +150,7 @@ def test_a_fence_and_the_change_that_it_aborts_do_not_wait_for_each_other(lio, t
     disk.hold()
     change = a.start(cdb.set_port_groups((1, STANDBY), (2, OPTIMIZED)))
     assert not change.done(0.5)
-    fence = b.start(cdb.persistent_reserve_out(5, 1, 2, 1))
+    fence = b.start(cdb.pr_preempt_and_abort(2, 1, cdb.WRITE_EXCLUSIVE))
     assert not fence.done(0.5)
     disk.release()
     assert change.wait(20).outcome == "aborted"

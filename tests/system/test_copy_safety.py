@@ -160,6 +160,28 @@ def test_abort_task_waits_for_the_writes_in_flight(lio):
     assert disk.unit.peek() == DATA
 
 
+def test_a_fence_waits_for_the_writes_of_a_copy_and_no_more_follow(lio):
+    medium = lio.faulty(2 * SIZE)
+    target = lio.export([lio.disk(SIZE, kind="file", data=DATA), lio.disk(medium=medium)])
+    session, fencer = target.login(), target.login(OTHER)[DESTINATION]
+    source, disk = session[SOURCE], session[DESTINATION]
+    for device, key in (disk, 1), (fencer, 2):
+        device.do(cdb.pr_register(key))
+    disk.do(cdb.pr_reserve(1, cdb.WRITE_EXCLUSIVE))
+    command = cdb.extended_copy([cdb.cscd_of(source), cdb.cscd_of(disk)],
+                                [cdb.segment(0, 1, BLOCKS, 0, lba) for lba in (0, BLOCKS)])
+    medium.hold()
+    task = source.start(command)
+    wait_for(lambda: source.unit.get("stat_memory_bytes") >= SIZE, "the read")
+    assert not task.done(0.5)
+    fence = fencer.start(cdb.pr_preempt_and_abort(2, 1, cdb.WRITE_EXCLUSIVE))
+    assert not fence.done(0.5)
+    medium.release()
+    fence.wait().check()
+    assert verdict(task.wait(), DESTINATION) == ("A/0D/01", "conflict")
+    assert disk.unit.peek() == DATA + bytes(SIZE)
+
+
 @pytest.mark.parametrize("background", [False, True], ids=["foreground", "immed"])
 @pytest.mark.parametrize("event", ["reset", "remove", "unmap", "logout", "cut"])
 def test_losing_the_receiver_or_the_nexus_ends_it(lio, event, background):

@@ -77,6 +77,10 @@ def pr_reserve(key, kind):
     return persistent_reserve_out(1, kind, key)
 
 
+def pr_preempt_and_abort(key, victim, kind):
+    return persistent_reserve_out(5, kind, key, victim)
+
+
 def pr_clear(key):
     return persistent_reserve_out(3, key=key)
 
