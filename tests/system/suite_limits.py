@@ -185,7 +185,7 @@ def test_copy_results(site):
             break
     assert site.held() - before <= ram() // 128
     has = leave(site.port.login()[0], 32)
-    assert (has(15), has(16)) == (False, True)
+    assert sum(map(has, range(32))) == 16
 
 
 def slow_copy(**options):
@@ -228,7 +228,8 @@ def test_one_initiator_with_many_lus_cannot_take_all_waiting_commands(site):
             tasks.append(device.start(slow_copy()))
             assert device.outcome(nothing) == "full"
         site.tester[0].do(nothing)
-        site.crowd[0].do(copies.abort(77))
+        assert greedy[0].outcome(copies.abort(77)) == "5/24/00"
+        assert site.crowd[0].outcome(copies.abort(77)) == "5/24/00", "it runs, and finds no copy"
         assert not any(task.done() for task in tasks)
     finally:
         set_rate(site, 0)
@@ -249,9 +250,11 @@ def test_copies_to_a_stopped_disk(site, lio):
     command = cdb.copy(cdb.cscd_of(session[0]), cdb.cscd_name(session[9].naa), size // 512)
     stopped.medium.hold()
     tasks = [session[lun].start(command) for lun in range(LUS) for _ in range(2)]
-    wait_for(lambda: site.held() - before > ram() // 8 - 2 * MiB, "the copies' buffers")
+    wait_for(lambda: site.held() - before > ram() // 8 * 3 // 4 - 2 * MiB, "the copies' buffers")
     assert not tasks[0].done(0.5)
-    assert site.held() - before <= ram() // 8 + LUS * MiB
+    assert site.held() - before <= ram() // 8 * 3 // 4 + LUS * MiB
+    newcomer = site.port.login()[0]
+    newcomer.do(cdb.extended_copy([], [cdb.segment(SELF, SELF, 8192, 0, size // 512)]))
     stopped.medium.release()
     assert {task.wait().outcome for task in tasks} == {"good"}
     assert stopped.peek(size // 512 - 2048) == DATA

@@ -110,13 +110,13 @@ def test_random_lists_with_reflink(file_system, lio):
     assert sum(unit.get("stat_reflink_bytes") for unit in units) > 0
 
 
-@pytest.mark.parametrize("total, held", [(128 * MiB, 32 * MiB), (2 * MiB, 2 * MiB)])
+@pytest.mark.parametrize("total, held", [(128 * MiB, 32 * MiB), (4 * MiB, 3 * MiB)])
 def test_memory_is_bounded_for_a_command_and_for_the_lu(lio, total, held):
     medium = lio.faulty(16 * MiB)
     source, disk = lio.connect([lio.disk(medium=medium),
                                 lio.disk(16 * MiB, kind="file", copy_total_bytes=total)])
     commands = [cdb.extended_copy([cdb.cscd_of(source)], [cdb.segment(0, copies.SELF, 32768)] * n)
-                for n in ([3] if total > held else [1, 1, 1])]
+                for n in ([3] if held == 32 * MiB else [1, 1, 1])]
     medium.hold()
     tasks = [disk.start(command) for command in commands]
     wait_for(lambda: disk.unit.get("stat_memory_bytes") >= held, "the pipeline to fill")

@@ -6,7 +6,8 @@ from struct import pack
 import pytest
 
 from support import KiB, MiB, cdb
-from support.copies import make_token, populate_token, write_using_token
+from support.copies import SELF, make_token, populate_token, write_using_token
+from support.system import pattern, wait_for
 
 
 def aliases(first, count, size=4):
@@ -47,6 +48,22 @@ def test_a_greedy_nexus_does_not_evict_a_spent_token_within_a_share(lio):
     modest.do(write_using_token(token, [(8, 1)]))
     assert greedy.outcome(populate_token([(0, 1)])) == "5/55/0D"
     modest.do(write_using_token(token, [(16, 1)]))
+
+
+def test_copies_from_a_stopped_disk_leave_buffers_for_another_nexus(lio):
+    stopped = lio.disk(medium=lio.faulty(2 * MiB))
+    unit = lio.disk(4 * MiB, kind="file", data=pattern(MiB), copy_total_bytes=MiB)
+    port = lio.export([unit, stopped])
+    greedy, newcomer = port.login(), port.login()[0]
+    command = cdb.extended_copy([cdb.cscd_of(greedy[1])], [cdb.segment(0, SELF, 4096, 0, 4096)])
+    stopped.medium.hold()
+    tasks = [greedy[0].start(command) for _ in range(6)]
+    wait_for(lambda: unit.get("stat_memory_bytes") >= MiB * 3 // 4, "the buffers to be taken")
+    assert not tasks[0].done(0.2)
+    newcomer.start(cdb.extended_copy([], [cdb.segment(SELF, SELF, 2048, 0, 2048)])).wait(20).check()
+    assert unit.peek(2048, 2048) == pattern(MiB)
+    stopped.medium.release()
+    assert {task.wait().outcome for task in tasks} == {"good"}
 
 
 @pytest.mark.stock

@@ -19,6 +19,11 @@ struct budget {
 	u64 free_at;		/* when the bytes booked so far have had their time */
 };
 
+/* Under the lock of its LU's budget. */
+struct holder {
+	u64 bytes;
+};
+
 /* A place in budget.line, under its lock. */
 struct claim {
 	struct list_head link;
@@ -34,45 +39,66 @@ static struct budget *budget_of(struct ofl_lu *lu)
 	return lu->state[OFL_PIPELINE];
 }
 
-u32 ofl_budget_share(struct ofl_lu *lu)
+static struct holder *holder_of(struct ofl_task *task)
 {
-	return min_t(u64, READ_ONCE(budget_of(lu)->total), OFL_PIPELINE_MAX_BYTES);
+	return task->nexus->state[OFL_PIPELINE];
 }
 
-/* One piece is always let in, so that neither a lowered total nor another LU strands anybody. */
-static bool take(struct ofl_lu *lu, u32 bytes)
+u32 ofl_budget_piece(struct ofl_lu *lu)
 {
-	struct budget *budget = budget_of(lu);
+	return min_t(u64, READ_ONCE(budget_of(lu)->total) / 4, OFL_PIPELINE_MAX_BYTES / 2);
+}
 
-	if (budget->used && budget->used + bytes > READ_ONCE(budget->total))
-		return false;
-	if (!ofl_add_within(&host_bytes, bytes,
-			    budget->used ? ofl_host_total(OFL_RAM_COPY_BUFFERS) : U64_MAX))
+/* A nexus's share is one piece. */
+static bool is_modest(struct ofl_task *task)
+{
+	return !holder_of(task)->bytes;
+}
+
+/* An LU's first piece is let in, so that neither a lowered total nor another LU strands anybody. */
+static bool take(struct ofl_task *task, u32 bytes)
+{
+	struct budget *budget = budget_of(task->lu);
+	bool modest = is_modest(task);
+
+	if (!budget->used)
+		atomic64_add(bytes, &host_bytes);
+	else if (budget->used + bytes > ofl_open_part(READ_ONCE(budget->total), modest) ||
+		 !ofl_host_add(&host_bytes, bytes, OFL_RAM_COPY_BUFFERS, modest))
 		return false;
 	budget->used += bytes;
-	ofl_lu_account(lu, bytes);
+	holder_of(task)->bytes += bytes;
+	ofl_lu_account(task->lu, bytes);
 	return true;
 }
 
+/* In order of arrival, but a nexus that holds nothing does not wait behind those that do. */
 static void serve_line(struct ofl_lu *lu)
 {
 	struct claim *claim, *next;
+	bool blocked = false;
 
 	list_for_each_entry_safe(claim, next, &budget_of(lu)->line, link) {
-		if (!take(lu, claim->bytes))
+		if (blocked && !is_modest(claim->task))
+			continue;
+		if (take(claim->task, claim->bytes)) {
+			list_del_init(&claim->link);
+			wake_up(&claim->task->wait);
+		} else if (is_modest(claim->task)) {
 			break;
-		list_del_init(&claim->link);
-		wake_up(&claim->task->wait);
+		} else {
+			blocked = true;
+		}
 	}
 }
 
-bool ofl_budget_try(struct ofl_lu *lu, u32 bytes)
+bool ofl_budget_try(struct ofl_task *task, u32 bytes)
 {
-	struct budget *budget = budget_of(lu);
+	struct budget *budget = budget_of(task->lu);
 	bool taken;
 
 	spin_lock(&budget->lock);
-	taken = list_empty(&budget->line) && take(lu, bytes);
+	taken = list_empty(&budget->line) && take(task, bytes);
 	spin_unlock(&budget->lock);
 	return taken;
 }
@@ -107,16 +133,18 @@ int ofl_budget_wait(struct ofl_task *task, u32 bytes)
 	list_del(&claim.link);
 	spin_unlock(&budget->lock);
 	if (ret)
-		ofl_budget_release(task->lu, bytes);
+		ofl_budget_release(task, bytes);
 	return ret;
 }
 
-void ofl_budget_release(struct ofl_lu *lu, u32 bytes)
+void ofl_budget_release(struct ofl_task *task, u32 bytes)
 {
+	struct ofl_lu *lu = task->lu;
 	struct budget *budget = budget_of(lu);
 
 	spin_lock(&budget->lock);
 	budget->used -= bytes;
+	holder_of(task)->bytes -= bytes;
 	atomic64_sub(bytes, &host_bytes);
 	ofl_lu_account(lu, -(long)bytes);
 	serve_line(lu);
@@ -226,6 +254,7 @@ static void budget_lu_init(struct ofl_lu *lu)
 
 const struct ofl_family ofl_pipeline_family = {
 	.lu_size	= sizeof(struct budget),
+	.nexus_size	= sizeof(struct holder),
 	.attribs	= budget_attribs,
 	.init		= ofl_pool_init,
 	.exit		= ofl_pool_exit,

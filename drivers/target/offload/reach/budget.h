@@ -5,16 +5,16 @@
 
 #include "reach/pipeline.h"
 
-/* The most that one command on @lu may hold. */
-u32 ofl_budget_share(struct ofl_lu *lu);
+/* The most that one piece on @lu should hold. */
+u32 ofl_budget_piece(struct ofl_lu *lu);
 
 /* Take @bytes if they are free and nobody waits. */
-bool ofl_budget_try(struct ofl_lu *lu, u32 bytes);
+bool ofl_budget_try(struct ofl_task *task, u32 bytes);
 
 /* Wait in line for @bytes. The task must hold none. Returns as ofl_task_wait() does. */
 int ofl_budget_wait(struct ofl_task *task, u32 bytes);
 
-void ofl_budget_release(struct ofl_lu *lu, u32 bytes);
+void ofl_budget_release(struct ofl_task *task, u32 bytes);
 
 /**
  * struct ofl_booking - a place in the schedules of the LUs that a move touches

@@ -43,7 +43,7 @@ static void drop(struct ofl_pipeline *pipeline, struct ofl_piece *piece)
 	ofl_piece_free(piece);
 	pipeline->nr_pieces--;
 	pipeline->held -= footprint;
-	ofl_budget_release(pipeline->task->lu, footprint);
+	ofl_budget_release(pipeline->task, footprint);
 }
 
 static void retire(struct ofl_pipeline *pipeline, struct ofl_piece *piece)
@@ -206,18 +206,18 @@ static int settle_reads(struct ofl_pipeline *pipeline, const struct ofl_piece *p
 /* Only a pipeline that holds nothing waits for others, so two cannot wait for each other. */
 static int make_room(struct ofl_pipeline *pipeline, u32 bytes, unsigned int step)
 {
-	struct ofl_lu *lu = pipeline->task->lu;
+	struct ofl_task *task = pipeline->task;
 	int ret;
 
 	while (pipeline->nr_pieces) {
 		if (pipeline->nr_pieces < MAX_PIECES &&
-		    pipeline->held + bytes <= OFL_PIPELINE_MAX_BYTES && ofl_budget_try(lu, bytes))
+		    pipeline->held + bytes <= OFL_PIPELINE_MAX_BYTES && ofl_budget_try(task, bytes))
 			return 0;
 		ret = wait_and_advance(pipeline);
 		if (ret)
 			return ret;
 	}
-	ret = ofl_budget_try(lu, bytes) ? 0 : ofl_budget_wait(pipeline->task, bytes);
+	ret = ofl_budget_try(task, bytes) ? 0 : ofl_budget_wait(task, bytes);
 	return ret ? stop(pipeline, ret, step) : 0;
 }
 
@@ -288,7 +288,7 @@ static struct zeroing ask_zeroing(struct ofl_task *task, const struct ofl_move *
 /* The most that a request may carry: small enough for two pieces to be in flight. */
 static u32 buffer_limit(struct ofl_pipeline *pipeline, const struct ofl_move *move)
 {
-	u32 limit = ofl_budget_share(pipeline->task->lu) / (2 * move->nr_sources);
+	u32 limit = ofl_budget_piece(pipeline->task->lu) / move->nr_sources;
 	unsigned int i;
 
 	limit = rounddown_pow_of_two(clamp_t(u32, limit, PAGE_SIZE, OFL_POOL_MAX_BUFFER));
