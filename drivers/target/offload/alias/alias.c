@@ -259,7 +259,7 @@ int ofl_change_aliases(struct ofl_task *task)
 	int ret;
 
 	ofl_alias_lock(task->nexus);
-	ret = change(task);
+	ret = ofl_task_check(task) ?: change(task);
 	ofl_alias_unlock(task->nexus);
 	return ret;
 }

@@ -276,8 +276,9 @@ bool ofl_bridge_may_repeat(const struct ofl_lu *lu, const u8 *cdb)
 	case MODE_SENSE:
 	case MODE_SENSE_10:
 	case LOG_SENSE:
-	case MAINTENANCE_IN:
 		return true;
+	case MAINTENANCE_IN:	/* or an optical drive's SEND KEY */
+		return rule != CONTROL;
 	case WRITE_6:
 	case WRITE_SAME:
 	case WRITE_SAME_16:

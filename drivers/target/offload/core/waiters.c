@@ -50,7 +50,7 @@ static unsigned int find_spare(const struct ofl_task *task)
 bool ofl_waiter_enter(struct ofl_task *task)
 {
 	lockdep_assert_held(&task->lu->lock);
-	if (task->nexus->nr_waiters == MAX_NEXUS_WAITERS)
+	if (task->nexus->nr_waiters >= MAX_NEXUS_WAITERS + is_control(task))
 		return false;
 	spin_lock(&waiters_lock);
 	task->waiter = true;
