@@ -12,8 +12,7 @@ from .lio import Lio
 from .system import read
 
 BOM = b"\xef\xbb\xbf"
-# The kernel's isspace() takes Latin-1's no-break space too.
-SPACE = b" \t\r\n\v\f\xa0"
+BLANKS = rb"(?:\s|%s|\xc2\xa0)*" % BOM
 JUNK = [b",", b"=", b" ", b"\t", b"\r\n", b"\0", b"/", b":", b"-", b"+", b"0", b"9" * 20, b"0x",
         b"K", b"T", b"%s%n", b"\x1b[2J", b"\xff", BOM, b"1" * 300, b" " * 40, b"a" * 3000]
 # A byte that stands for a path until the damage is done, so that no other file is named.
@@ -31,8 +30,12 @@ OPTIONS = {b"size": (512, 2**63 - 1), b"block_size": (512, 4096), b"readonly": (
 STATES = ["optimized", "nonoptimized", "standby", "unavailable"]
 
 
+def trim(text):
+    return re.fullmatch(BLANKS + b"(.*?)" + BLANKS, text, re.DOTALL)[1]
+
+
 def number_in(text, least, most):
-    found = re.fullmatch(rb"\+?(\d+)([KMGT]?)", text.removeprefix(BOM).strip(SPACE).upper())
+    found = re.fullmatch(rb"\+?(\d+)([KMGT]?)", trim(text).upper())
     value = found and int(found[1]) << 10 * b" KMGT".index(found[2] or b" ")
     return value if found and least <= value <= most else None
 
@@ -40,9 +43,8 @@ def number_in(text, least, most):
 def options_in(text):
     """Of an offload disk's control; None if it is malformed."""
     options = {}
-    for word in filter(None, (word.removeprefix(BOM).strip(SPACE)
-                              for word in re.split(rb"[,\n]", text))):
-        key, _, value = (part.strip(SPACE) for part in word.partition(b"="))
+    for word in filter(None, map(trim, re.split(rb"[,\n]", text))):
+        key, _, value = map(trim, word.partition(b"="))
         key = key.lower()
         if key == b"file" and key not in options and value[:1] == b"/" and len(value) < 512:
             options[key] = value
@@ -158,7 +160,7 @@ class Typist:
     def state_file(self):
         before = self.disk.get("state_file")
         taken = self.type(f"{self.disk.path}/attrib/state_file", PATH.decode() + ".alua")
-        wanted = self.text.removeprefix(BOM).strip(SPACE).decode(errors="replace").strip()
+        wanted = trim(self.text).decode(errors="replace").strip()
         assert self.disk.get("state_file") == (wanted if taken else before)
 
     def control(self, unit, words):

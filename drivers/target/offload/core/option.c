@@ -16,34 +16,40 @@ static size_t blank_size(const char *text)
 	return str_has_prefix(text, BYTE_ORDER_MARK) ?: str_has_prefix(text, NO_BREAK_SPACE);
 }
 
-char *ofl_trim(char *text)
+/* Returns the length of @text without the blanks at its ends, and how many come first. */
+static size_t measure(const char *text, size_t *start)
 {
-	char *at, *end;
+	size_t at = 0, end;
 
-	while (blank_size(text))
-		text += blank_size(text);
-	for (at = text, end = text; *at; at += blank_size(at) ?: 1) {
-		if (!blank_size(at))
+	while (blank_size(text + at))
+		at += blank_size(text + at);
+	*start = at;
+	for (end = at; text[at]; at += blank_size(text + at) ?: 1) {
+		if (!blank_size(text + at))
 			end = at + 1;
 	}
-	*end = '\0';
-	return text;
+	return end - *start;
+}
+
+char *ofl_trim(char *text)
+{
+	size_t start, size = measure(text, &start);
+
+	text[start + size] = '\0';
+	return text + start;
 }
 
 static int parse_size(const char *text, u64 *value)
 {
 	static const char units[] = "KMGT";
+	size_t start, size = measure(text, &start);
 	unsigned int shift = 0;
-	char copy[64], *digits;
+	char digits[64] = "";
 	const char *unit;
-	size_t size;
 
-	if (strscpy(copy, skip_spaces(text), sizeof(copy)) < 0)
+	if (!size || size >= sizeof(digits))
 		return -EINVAL;
-	digits = ofl_trim(copy);
-	size = strlen(digits);
-	if (!size)
-		return -EINVAL;
+	memcpy(digits, text + start, size);
 	unit = strchr(units, toupper(digits[size - 1]));
 	if (unit) {
 		shift = 10 * (unit - units + 1);
