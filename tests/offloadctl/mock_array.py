@@ -42,8 +42,9 @@ class Peer(Target):
         return super().name_of(self.number << 16 | lun)
 
     def named(self, state, alias):
-        return next((peer for peer in self.peers
-                     if padded(peer.port_name) == state["aliases"][alias][2]), None)
+        entry = state["aliases"].get(alias)
+        return entry and next((peer for peer in self.peers if padded(peer.port_name) == entry[2]),
+                              None)
 
     def xor_of_sources(self, state, out, total):
         for at in range(4, 4 + 16 * out[0], 16):

@@ -154,6 +154,14 @@ def test_stale_parity_is_reported(ctl, target, tmp_path):
             99, "xor", "write", target.url(0), "--in", tmp_path / "new", "--parity", target.url(1))
 
 
+@pytest.mark.parametrize("loss", [hang_up, lambda session: session.state["aliases"].clear()])
+def test_a_rebuild_sets_lost_aliases_again(ctl, array, loss):
+    first, second, lost, new = array
+    new.before = on_nth(0x81, 3, loss)
+    ctl("raid", "rebuild", new.url(), first.url(), second.url(), "--chunk=8K", "--depth=1")
+    assert new.disks[0][DATA:] == lost.disks[0][DATA:] and len(new.sent(0xA4, 0x0B)) == 3
+
+
 def test_a_rebuilt_member_holds_what_the_lost_one_did(ctl, array):
     first, second, lost, new = array
     ctl("raid", "rebuild", new.url(), first.url(), second.url())

@@ -381,3 +381,31 @@ def test_a_read_only_disk_is_never_written(lio, kind):
         assert disk.outcome(command) == WRITE_PROTECTED, command.cdb.hex()
     disk.do(cdb.synchronize_cache())
     assert disk.read(0, 8) == START[:4096] and disk.unit.peek() == START
+
+
+@pytest.mark.parametrize("lists", [0x08, 0x10, 0x18 | 5])
+def test_read_defect_data_gives_the_lists_asked_for_and_they_are_empty(lio, lists):
+    (disk,) = lio.connect([lio.disk(kind="file")])
+    assert disk.do(pack(">BxB4xHx", 0x37, lists, 64), length=64) == bytes([0, lists, 0, 0])
+    assert disk.do(pack(">BB4xI2x", 0xB7, lists, 64), length=64) == bytes([0, lists]) + bytes(6)
+
+
+@pytest.mark.stock
+def test_prefetch_brings_a_files_blocks_into_the_cache(lio, tmp_path):
+    medium = lio.faulty(8 * MiB)
+    run("mkfs.ext4", "-q", medium.path)
+    run("mount", medium.path, tmp_path)
+    lio.callback(run, "umount", tmp_path)
+    file = lio.file(SIZE, tmp_path)
+    file.write(0, START)
+    (disk,) = lio.connect([lio.disk(kind="file", medium=file)])
+    disk.do(cdb.synchronize_cache())
+    with open(file.path, "rb") as opened:
+        os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def cached():
+        return int(run("fincore", "--bytes", "--noheadings", "--output=RES", file.path))
+
+    assert cached() == 0
+    disk.do(pack(">BxQI2x", 0x90, 256, 128))
+    wait_for(lambda: cached() == 128 * 512, "the blocks to be cached", 10)

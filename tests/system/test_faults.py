@@ -26,6 +26,7 @@ ROWS = {
     "XDWRITE": samples.XdWrite,
     "XDREAD": samples.XdRead,
     "XPWRITE": samples.XpWrite,
+    "ORWRITE": samples.OrWrite,
     "XDWRITE EXTENDED": samples.XdWriteExtended,
     "The same, at its secondary": varied(samples.XdWriteExtended, victim=OTHER),
     "REBUILD": samples.Rebuild,

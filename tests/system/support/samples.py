@@ -182,6 +182,14 @@ class XpWrite(Work):
         disks[self.lun][HERE] = xor(self.own, self.new)
 
 
+class OrWrite(Work):
+    def prepare(self):
+        return cdb.orwrite(LBA, self.new, flags=self.flags)
+
+    def apply(self, disks):
+        disks[self.lun][HERE] = bytes(old | new for old, new in zip(self.own, self.new))
+
+
 class XdWriteExtended(Work):
     secondary = OTHER
 
@@ -237,7 +245,8 @@ class WaitForChange(Work):
         return bridge.wait_for_change()
 
     def conclude(self, task):
-        wait_for(lambda: task.done() or self.site.tasks(self.lun), "the wait")
+        # Not by debugfs, whose allocations would be failed too. The wait is in place by the reply.
+        self.device.nexus.ping()
         self.site.port.allow(iscsi.INITIATOR, {self.SPARE: BRIDGED})
 
     def collect(self):
