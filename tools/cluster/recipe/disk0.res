@@ -7,6 +7,9 @@ resource disk0 {
 		protocol C;
 		ping-int 3;
 		ping-timeout 20;
+		# A send into a cut link holds the I/O for this long. A slow peer still gets 42 s.
+		timeout 20;
+		ko-count 21;
 	}
 	disk {
 		# Acknowledge no write alone until the other host cannot be promoted.
