@@ -95,7 +95,7 @@ def kernel_log(request):
     yield log
     lines = log.lines()
     os.close(log.fd)
-    if lines:
+    if lines and request.config.option.capture != "no":
         print("kernel log:", *lines[-60:], sep="\n")
     if faults := system.faults(lines):
         pytest.fail(f"the kernel reported a fault: {faults[0]}", pytrace=False)

@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0
 """
-libiscsi's SCSI suite, through two paths. It sends some 70,000 commands to each LU, so it runs
-with `make test-conformance` only. The suite calls a skipped test passed; here it is not.
+libiscsi's SCSI suite, through two paths; `make test-conformance` runs it. The suite calls a skipped
+test passed; here it is not.
 """
 
+import contextlib
 import re
 from collections import Counter
 
 import pytest
 
 from support import KiB, MiB
-from support.system import attempt, run
+from support.system import attempt, modprobe, run
 
 TESTS, LEAST_PASSES = 215, 180
 # Under 65,536 blocks: with more, one test sends 32 MiB at once, whatever the LU's limit.
@@ -35,16 +36,29 @@ def outcomes(log):
     return found
 
 
-def run_suite(lio, unit, tests, label):
+def export(lio, unit):
     target = lio.export([unit])
     target.open_to_all()
+    return target
+
+
+def run_suite(target, tests, label):
     log = attempt("iscsi-test-cu", "--dataloss", f"--test={tests}", target.url(), target.url(),
                   errors="replace").stdout
     with open(f"/out/libiscsi-{label}.log", "w") as file:
         file.write(log)
-    results = outcomes(log)
-    print(label, dict(Counter(results.values())))
-    return results
+    return outcomes(log)
+
+
+@contextlib.contextmanager
+def distance():
+    """The iSCSI target ends a session, and its reservation, some 20 ms after answering a logout."""
+    modprobe("sch_netem")
+    run("tc qdisc add dev lo root netem delay 10ms")
+    try:
+        yield
+    finally:
+        run("tc qdisc del dev lo root")
 
 
 def named(results, outcome):
@@ -65,7 +79,13 @@ def make_unit(lio, kind):
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("kind", ["block", "file", "bridged"])
 def test_the_scsi_suite(lio, kind):
-    results = run_suite(lio, make_unit(lio, kind), "SCSI", kind)
+    target = export(lio, make_unit(lio, kind))
+    suites = re.findall(r"^SCSI\.\w+$", attempt("iscsi-test-cu", "--list").stdout, re.M)
+    suites.remove("SCSI.Reserve6")
+    results = run_suite(target, ",".join(suites), kind)
+    with distance():
+        results |= run_suite(target, "SCSI.Reserve6", f"{kind}-reserve6")
+    print(kind, dict(Counter(results.values())))
     assert len(results) == TESTS
     assert named(results, "failed") <= EXPLAINED
     assert [name for name in named(results, "skipped") if not DOES_NOT_APPLY.match(name)] == []
@@ -76,5 +96,5 @@ def test_the_scsi_suite(lio, kind):
 def test_its_unmapping_tests_where_unmapped_blocks_read_as_zeroes(lio):
     unit = lio.disk(SIZE, kind="file")
     assert unit.get("unmap_zeroes_data") == 1
-    results = run_suite(lio, unit, "SCSI.Unmap,SCSI.WriteSame10,SCSI.WriteSame16", "lbprz")
+    results = run_suite(export(lio, unit), "SCSI.Unmap,SCSI.WriteSame10,SCSI.WriteSame16", "lbprz")
     assert named(results, "passed") == set(results) - EXPLAINED_WITH_LBPRZ != set()

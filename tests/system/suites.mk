@@ -2,7 +2,7 @@
 
 .PHONY: test-conformance test-limits
 
-TEST_TARGETS += test-limits
+TEST_TARGETS += test-limits test-conformance
 
 test-limits: ## Go past each limit in a guest with 512 MiB [GUEST=]
 	@$(MAKE) test T=suite_limits.py GUEST_MEMORY=512M
