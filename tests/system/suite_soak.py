@@ -16,7 +16,7 @@ from support import KiB, MiB, alua, cdb, copies, iscsi
 from support.bridge import CONTROLLER
 from support.lio import Lio
 from support.site import BRIDGED, FILE, OWN, RECEIVERS, WRITABLE, Site
-from support.system import faults, read, wait_for
+from support.system import faults, read, wait_for, write
 from support.workload import KINDS, Interrupted, Workload
 
 # The last is long enough for a copy of several pieces.
@@ -195,10 +195,12 @@ class Administrator:
             self.site.admit(initiator)
 
     def far_lu(self):
+        """Not by removing its LUN, on which the target core can trip; see faults.rst."""
+        address = self.site.units[BRIDGED].get("far_address")
         with self.weather.storm():
-            self.site.far.remove_lun(0)
+            write(f"/sys/class/scsi_device/{address}/device/delete", 1)
             self.linger()
-            self.site.far.add_lun(0, self.site.disks[BRIDGED])
+            write(f"/sys/class/scsi_host/host{address.split(':')[0]}/scan", "- - -")
             wait_for(lambda: self.site.units[BRIDGED].get("far_address"), "the far LU")
 
     def scratch_object(self):
