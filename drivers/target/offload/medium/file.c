@@ -39,16 +39,18 @@ static int claim(struct ofl_medium *medium)
 
 static void remove_file(struct file *file)
 {
-	struct dentry *parent = dget_parent(file->f_path.dentry);
+	/* With only the file's reference, the unlink would take the inode from under fput(). */
+	struct dentry *dentry = dget(file->f_path.dentry), *parent = dget_parent(dentry);
 
 	if (!mnt_want_write(file->f_path.mnt)) {
 		inode_lock_nested(d_inode(parent), I_MUTEX_PARENT);
-		if (file->f_path.dentry->d_parent == parent && !d_unlinked(file->f_path.dentry))
+		if (dentry->d_parent == parent && !d_unlinked(dentry))
 			ofl_vfs_unlink(file, d_inode(parent));
 		inode_unlock(d_inode(parent));
 		mnt_drop_write(file->f_path.mnt);
 	}
 	dput(parent);
+	dput(dentry);
 }
 
 static void file_close(struct ofl_medium *medium, bool unmake)
