@@ -27,7 +27,8 @@ def connect(lio, units):
 def copy_commands(source, destination, size, each=COMMAND, segments=1):
     ends, blocks = [cdb.cscd_of(source), cdb.cscd_of(destination)], each // 512
     parts = [cdb.segment(0, 1, blocks, lba, lba) for lba in range(0, size // 512, blocks)]
-    return [cdb.extended_copy(ends, parts[at:at + segments]) for at in range(0, len(parts), segments)]
+    return [cdb.extended_copy(ends, parts[at:at + segments])
+            for at in range(0, len(parts), segments)]
 
 
 def checked(source, destination, size, work):
@@ -86,7 +87,8 @@ def reflink(bench, lio, work, segments):
     media = scratch.files(lio, bench.disks[0], 4, size)
     ours, theirs = media[:2], media[2:]
     stock = copier(lio, "fileio", theirs, size, "fd_buffered_io=1", SEGMENT)
-    bench.compare(work, checked(*ours, size, copier(lio, "file", ours, size, "", SEGMENT, segments)),
+    bench.compare(work,
+                  checked(*ours, size, copier(lio, "file", ours, size, "", SEGMENT, segments)),
                   {"stock EXTENDED COPY on fileio": (checked(*theirs, size, stock), 20.0)}, "MiB/s")
 
 

@@ -113,14 +113,7 @@ def io_bridged(bench, lio):
     """The far LUs are stock disks behind the loopback fabric."""
     far, theirs = export(lio, [lio.disk(kind="iblock", medium=disk) for disk in bench.disks[:2]],
                          "loopback")
-    host, channel, target, lun = theirs.address.split(":")
-    # pscsi claims a disk by its block device.
-    stock = lio.storage("pscsi")
-    with open(f"{stock.path}/udev_path", "w") as path:
-        path.write(theirs.block)
-    stock.enable(f"scsi_host_id={host},scsi_channel_id={channel},scsi_target_id={target},"
-                 f"scsi_lun_id={lun}")
-    ours, stock = sides(lio, [lio.bridge(far), stock], bench.disks, "iscsi")
+    ours, stock = sides(lio, [lio.bridge(far), lio.pscsi(theirs)], bench.disks, "iscsi")
     compare(bench, "bridged, iSCSI", ours, {"pscsi": stock})
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Usage: guest.py alpha|beta|client drbd|shared. Does in a guest what run.py asks on a serial line."""
+"""Usage: guest.py alpha|beta|client drbd|shared. Does what run.py asks on a serial line."""
 
 import contextlib
 import glob

@@ -198,7 +198,8 @@ class Cluster:
         self.wait(lambda: (old.state(), new.state()) == ("optimized", "unavailable"),
                   f"{old.name} to take the LU back")
         assert "not the medium that medium_id names" in new.lives[-1].read("console.log")
-        say(f"{new.name} refused its medium; the I/O paused for {self.client.call('advance'):.1f} s")
+        pause = self.client.call("advance")
+        say(f"{new.name} refused its medium; the I/O paused for {pause:.1f} s")
         new.call("expect_medium", medium_id)
         new.call("forgive")
         self.settle()

@@ -30,10 +30,8 @@ struct unit {
 	const struct function * const *functions;
 };
 
-static const struct unit *last_unit __unit_list;
+static const struct unit *last_unit __used __section(UNIT_LIST);
 
-/* Each unit points to this, and nothing calls it. */
-void __gcov_merge_add(void);
 void __gcov_merge_add(void)
 {
 }

@@ -37,7 +37,8 @@ def count(guests):
         for dump in Path("build/results").glob(f"{guest}*/coverage.*"):
             output = subprocess.check_output(["gcov", "--json-format", "--stdout",
                                               *write_gcda(dump)], text=True)
-            for file in (file for unit in output.splitlines() for file in json.loads(unit)["files"]):
+            units = map(json.loads, output.splitlines())
+            for file in (file for unit in units for file in unit["files"]):
                 for line in file["lines"] if MODULE in file["file"] else ():
                     reached[file["file"].split(MODULE)[1]][line["line_number"]] |= line["count"] > 0
     return reached

@@ -5,11 +5,14 @@
 
 #include <linux/compiler.h>
 
-#define __unit_list	__used __section(".data.offload_gcov")
+#define UNIT_LIST	".data.offload_gcov"
 
 struct unit;
 
 /* The entry before the first. The entry after the last is NULL too. */
 extern const struct unit *ofl_coverage_units[];
+
+/* Each unit points to this, and nothing calls it. */
+void __gcov_merge_add(void);
 
 #endif

@@ -66,7 +66,7 @@ def named(results, outcome):
 
 
 def make_unit(lio, kind):
-    """Five tests need several logical blocks in a physical one, which a RAM disk and a file have."""
+    """Five tests need several logical blocks in a physical one, as a RAM disk and a file have."""
     if kind == "block":
         run("modprobe", "brd", "rd_nr=1", f"rd_size={SIZE // KiB}")
         lio.callback(run, "rmmod", "brd")

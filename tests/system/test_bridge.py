@@ -359,3 +359,18 @@ def test_a_bounced_read_ends_without_sleeping(lio):
     memory = memoryview(mmap.mmap(-1, 200 * 1024))
     pieces = [memory[n * 1024:n * 1024 + 512] for n in range(200)]
     assert os.preadv(fd, pieces, 0) == len(data) and b"".join(pieces) == data
+
+
+def test_commands_wait_when_the_far_adapter_has_no_request_left(lio):
+    data, medium = pattern(40 * 512), lio.faulty()
+    (far,) = lio.connect([lio.disk(medium=medium, data=data)], "loopback")
+    queue = f"/sys/block/{os.path.basename(far.block)}/queue"
+    write(f"{queue}/scheduler", "mq-deadline")
+    write(f"{queue}/nr_requests", 4)
+    (front,) = lio.connect([lio.bridge(far)])
+    front.attentions()
+    medium.hold()
+    tasks = [front.start(cdb.read(lba, 1)) for lba in range(40)]
+    assert not tasks[-1].done(0.3)
+    medium.release()
+    assert b"".join(task.wait().check() for task in tasks) == data

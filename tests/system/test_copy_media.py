@@ -176,3 +176,24 @@ def test_an_end_with_protection_information_gets_right_guards(lio, tmp_path):
     protected.poke(9, bytes(512))
     result = source.send(between(destination, source, 64, 8, 0))
     assert copies.failure(result.sense).source == "B/10/01"
+
+
+def test_a_pscsi_disk_is_found_by_the_name_that_it_gives(lio):
+    (far,) = lio.connect([lio.disk(MiB, kind="fileio", data=pattern(MiB))], "loopback")
+    _, disk = lio.connect([lio.pscsi(far), lio.disk(MiB, kind="file")])
+    disk.do(cdb.copy(cdb.cscd_name(far.naa), cdb.cscd_of(disk), 1024, 1024))
+    assert disk.unit.peek(0, 1024) == pattern(MiB)[MiB // 2:]
+    disk.do(cdb.copy(cdb.cscd_of(disk), cdb.cscd_name(far.naa), 8))
+    assert far.unit.peek(0, 8) == pattern(MiB)[MiB // 2:][:4096]
+
+
+@pytest.mark.parametrize("kind", ["block", "file"])
+def test_a_stock_disks_own_copy_may_read_ours_and_not_write_it(lio, kind):
+    """The target core sends those commands in a session that has no initiator."""
+    data = pattern(MiB)
+    stock, ours = lio.connect([lio.disk(MiB, kind="fileio"), lio.disk(MiB, kind=kind, data=data)])
+    assert stock.outcome(between(stock, ours, 2048)).startswith("A/")
+    assert "send the copy to this LU" in ours.unit.get("last_refusal")
+    stock.do(between(ours, stock, 2048))
+    assert ours.unit.peek() == stock.unit.peek() == data
+    assert ours.unit.get("stat_nexuses") == 1

@@ -160,6 +160,25 @@ def test_abort_task_waits_for_the_writes_in_flight(lio):
     assert disk.unit.peek() == DATA
 
 
+def test_a_reset_of_a_stock_end_aborts_the_write_that_it_has(lio):
+    medium = lio.faulty(SIZE)
+    target = lio.export([lio.disk(SIZE, kind="file", data=DATA),
+                         lio.disk(kind="iblock", medium=medium)])
+    session, other = target.login(), target.login(OTHER)
+    command = between(session[SOURCE], session[DESTINATION], BLOCKS)
+    for initiator, resetter in (OTHER, other), (iscsi.INITIATOR, session):
+        medium.hold()
+        task = session[SOURCE].start(command)
+        assert not task.done(0.5)
+        reset = resetter.manage(iscsi.LU_RESET, DESTINATION)
+        assert not reset.done(0.3)
+        medium.release()
+        assert reset.wait() == 0
+        assert verdict(task.wait(), DESTINATION) == ("A/0D/01", "aborted"), initiator
+    session[SOURCE].do(command)
+    assert medium.read() == DATA
+
+
 def test_a_fence_waits_for_the_writes_of_a_copy_and_no_more_follow(lio):
     medium = lio.faulty(2 * SIZE)
     target = lio.export([lio.disk(SIZE, kind="file", data=DATA), lio.disk(medium=medium)])

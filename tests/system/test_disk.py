@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The offload backstore as a plain disk (SBC-3), on both kinds of medium."""
 
+import mmap
 import os
 from struct import pack
 
@@ -409,3 +410,37 @@ def test_prefetch_brings_a_files_blocks_into_the_cache(lio, tmp_path):
     assert cached() == 0
     disk.do(pack(">BxQI2x", 0x90, 256, 128))
     wait_for(lambda: cached() == 128 * 512, "the blocks to be cached", 10)
+
+
+def test_a_buffer_that_is_not_aligned_for_the_medium(lio):
+    """The loopback fabric hands over the application's own pages."""
+    (disk,) = lio.connect([lio.disk(SIZE, 4096)], "loopback")
+    fd = os.open(disk.block, os.O_RDWR | os.O_DIRECT)
+    lio.callback(os.close, fd)
+    memory = memoryview(mmap.mmap(-1, 20 * KiB))[512:512 + 16 * KiB]
+    memory[:] = START[:16 * KiB]
+    assert os.pwritev(fd, [memory], 4096) == 16 * KiB
+    assert disk.unit.peek(0, 6) == bytes(4096) + START[:16 * KiB] + bytes(4096)
+    assert os.preadv(fd, [memory], 0) == 16 * KiB and memory == bytes(4096) + START[:12 * KiB]
+
+
+@pytest.mark.stock
+def test_a_read_with_fua_flushes_first(lio):
+    medium = lio.loop(SIZE)
+    (disk,) = lio.connect([lio.disk(medium=medium, emulate_write_cache=1)])
+
+    def flushes():
+        return int(read(f"/sys/block/{os.path.basename(medium.path)}/stat").split()[15])
+
+    disk.write(3, START[:1024])
+    before = flushes()
+    assert disk.do(cdb.patch(cdb.read(3, 2), 1, 0x08)) == START[:1024]
+    assert flushes() == before + 1
+
+
+@pytest.mark.stock
+def test_unmap_discards_where_no_zeroes_are_promised(lio):
+    (disk,) = lio.connect([lio.disk(SIZE, data=START, unmap_zeroes_data=0)])
+    disk.do(cdb.unmap((256, 512)))
+    assert disk.unit.medium.allocated() == SIZE - 256 * KiB
+    assert disk.read(0, 256) + disk.read(768, 256) == START[:128 * KiB] + START[384 * KiB:]

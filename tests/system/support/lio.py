@@ -155,6 +155,15 @@ class Lio(contextlib.ExitStack):
         unit.block_size = getattr(far, "block_size", 512)
         return unit
 
+    def pscsi(self, far):
+        """The stock backstore that passes commands on to `far`, a device of this guest."""
+        unit = self.storage("pscsi")
+        # It claims a disk by its block device.
+        write(f"{unit.path}/udev_path", far.block)
+        unit.enable("scsi_host_id={},scsi_channel_id={},scsi_target_id={},scsi_lun_id={}"
+                    .format(*far.address.split(":")))
+        return unit
+
     def export(self, units, fabric="iscsi", **options):
         """A new target port. `units` is a list, or a dictionary by LUN."""
         target = self.own(FABRICS[fabric](**options))

@@ -4,7 +4,7 @@
 import itertools
 
 from . import KiB, alua, bridge, cdb, copies, iscsi
-from .system import pattern, read, wait_for, xor
+from .system import pattern, read, xor
 
 SIZE = 64 * KiB
 LBA, OTHER_LBA, BLOCKS = 24, 64, 16

@@ -84,11 +84,11 @@ static void serve_line(struct ofl_lu *lu)
 		if (take(claim->task, claim->bytes)) {
 			list_del_init(&claim->link);
 			wake_up(&claim->task->wait);
-		} else if (is_modest(claim->task)) {
-			break;
-		} else {
-			blocked = true;
+			continue;
 		}
+		if (is_modest(claim->task))
+			break;
+		blocked = true;
 	}
 }
 
