@@ -58,6 +58,15 @@ def test_a_group_that_is_made_later_gets_its_saved_state(lio, tmp_path):
     assert (tmp_path / "state").read_bytes() == SWAPPED
 
 
+def test_a_refused_path_loses_no_state_of_a_group_to_come(lio, tmp_path):
+    (tmp_path / "state").write_bytes(SWAPPED)
+    unit = lio.disk(kind="file", state_file=tmp_path / "state")
+    with pytest.raises(OSError):
+        unit.set(state_file=tmp_path)
+    unit.alua_group("a", 1)
+    assert unit.get("alua_states") == "0=optimized 1=standby"
+
+
 def test_a_write_to_the_cores_file_is_saved_too(lio, tmp_path):
     a, _ = attached(lio, tmp_path / "state")
     for group, state in ("a", STANDBY), ("b", OPTIMIZED):

@@ -193,8 +193,11 @@ static int attach(struct ofl_lu *lu, struct ofl_groups *groups, const char *path
 
 	ret = load(lu, groups, path, &why);
 	if (ret) {
+		/* The file that stays attached keeps its states for the groups that are to come. */
+		if (ofl_alua_of(lu)->state_file)
+			return refuse(lu, ret, path, why, "");
 		ofl_record_drop_offers(lu);
-		if (ofl_alua_of(lu)->state_file || ret == -EINVAL || ret == -ENOTDIR)
+		if (ret == -EINVAL || ret == -ENOTDIR)
 			return refuse(lu, ret, path, why, "");
 		stand_by(lu, groups);
 		return refuse(lu, ret, path, why, "; no group is active now");
