@@ -374,3 +374,15 @@ def test_commands_wait_when_the_far_adapter_has_no_request_left(lio):
     assert not tasks[-1].done(0.3)
     medium.release()
     assert b"".join(task.wait().check() for task in tasks) == data
+
+
+@pytest.mark.stock
+def test_a_far_disk_that_has_suspended_itself_is_woken(lio):
+    (far,) = lio.connect([lio.disk(kind="file", data=pattern(512))], "loopback")
+    assert far.block, "it is the disk driver that suspends it"
+    (front,) = lio.connect([lio.bridge(far)])
+    front.attentions()
+    write(f"{far.sysfs}/power/autosuspend_delay_ms", 500)
+    write(f"{far.sysfs}/power/control", "auto")
+    wait_for(lambda: read(f"{far.sysfs}/power/runtime_status") == "suspended", "its sleep", 20)
+    assert front.start(cdb.read(0, 1)).wait(20).check() == pattern(512)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/blk-mq.h>
+#include <linux/pm_runtime.h>
 #include <scsi/scsi_cmnd.h>
 #include <scsi/scsi_host.h>
 
@@ -145,8 +146,13 @@ static int send(struct ofl_far_io *io, struct scsi_device *sdev)
 		return -EMSGSIZE;
 	rq = scsi_alloc_request(sdev->request_queue, out ? REQ_OP_DRV_OUT : REQ_OP_DRV_IN,
 				BLK_MQ_REQ_NOWAIT);
+	if (rq == ERR_PTR(-EAGAIN)) {
+		/* Only a request that may wait wakes a device that has suspended itself. */
+		pm_request_resume(&sdev->sdev_gendev);
+		return -EAGAIN;
+	}
 	if (IS_ERR(rq))
-		return PTR_ERR(rq) == -EAGAIN ? -EAGAIN : -ENODEV;
+		return -ENODEV;
 	ret = io->size ? map_data(io, rq) : 0;
 	if (ret) {
 		blk_mq_free_request(rq);
