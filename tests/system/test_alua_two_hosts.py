@@ -133,6 +133,13 @@ def test_reservations_are_refused(lio):
         assert a.outcome(command) == "5/20/00"
 
 
+def test_a_size_is_kept_when_it_is_given_again_for_a_device(lio):
+    unit = lio.storage("offload")
+    write(f"{unit.path}/control", "file=/absent,size=4M,local_group=1")
+    unit.enable("udev_path=/dev/absent,size=4M")
+    assert unit.get("medium_size") == 4 * MiB
+
+
 def test_bad_settings(lio, kernel_log):
     with pytest.raises(OSError):
         lio.storage("offload", "udev_path=/dev/absent,local_group=1")

@@ -98,3 +98,15 @@ def test_a_file_that_cannot_be_given_its_size_is_not_left_behind(lio, tmp_path):
     with pytest.raises(OSError) as refusal:
         lio.storage("offload", f"file={tmp_path}/huge,size=1024T")
     assert (refusal.value.errno, os.listdir(tmp_path)) == (errno.EFBIG, ["lost+found"])
+
+
+def test_write_protection_is_not_set_if_its_flush_fails(lio):
+    medium = lio.faulty()
+    (disk,) = lio.connect([lio.disk(medium=medium, emulate_write_cache=1)])
+    reply = disk.do(cdb.mode_sense(0x0A))
+    page = reply[8 + number(reply, 6, 2):]
+    medium.fail_writes()
+    result = disk.send(select(header() + cdb.patch(page, 4, page[4] | 0x08)))
+    medium.heal()
+    assert (result.outcome, result.sense[0]) == ("3/0C/00", 0x70), "and it names no block"
+    disk.write(0, BLOCK)

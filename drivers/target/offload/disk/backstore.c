@@ -14,7 +14,7 @@
 struct options {
 	const struct ofl_medium_ops *ops;
 	const char *path;
-	u64 size;
+	u64 size;		/* 0 if this write has none */
 	u32 block_size;
 	bool readonly;
 	u64 local_group;
@@ -76,8 +76,7 @@ static int disk_control(struct ofl_lu *lu, char *text)
 {
 	struct ofl_medium *medium = &lu->medium;
 	struct options options = {
-		medium->ops, NULL, medium->wanted_size, medium->block_size, medium->readonly,
-		lu->local_group,
+		medium->ops, NULL, 0, medium->block_size, medium->readonly, lu->local_group,
 	};
 	char *key, *value;
 	int ret;
@@ -98,11 +97,9 @@ static int disk_control(struct ofl_lu *lu, char *text)
 		medium->path = path;
 	}
 	/* A size goes with the file that it was given for. */
-	if (options.ops == &ofl_block_medium && medium->ops == &ofl_file_medium &&
-	    options.size == medium->wanted_size)
-		options.size = 0;
+	if (options.size || (options.ops == &ofl_block_medium && medium->ops == &ofl_file_medium))
+		medium->wanted_size = options.size;
 	medium->ops = options.ops;
-	medium->wanted_size = options.size;
 	medium->block_size = options.block_size;
 	medium->readonly = options.readonly;
 	lu->local_group = options.local_group;

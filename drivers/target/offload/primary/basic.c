@@ -39,7 +39,7 @@ int ofl_request_sense(struct ofl_task *task)
 	u8 sense[OFL_SENSE_MAX];
 	size_t size;
 
-	/* Only the core can clear a unit attention of its own, and it has the fixed format only. */
+	/* Only the core can clear a unit attention of its own, and it refuses DESC. */
 	if (cmd->data_length && ofl_core_has_attention(&task->caller)) {
 		cmd->t_task_cdb[1] &= ~CDB_DESCRIPTOR_FORMAT;
 		return ofl_leave_to_core(task);
