@@ -32,7 +32,7 @@ REFUSED = {
     "write same, unmapping": (cdb.write_same(0, 1, bytes(512), unmap=True), "5/24/00", 1),
     "unmap, too many": (cdb.unmap((0, 9)), "5/26/00", 16),
     "status past the end": (cdb.Command(pack(">BBQI2x", 0x9E, 0x12, SIZE // 512, 64), length=64),
-                                "5/21/00", 2),
+                            "5/21/00", 2),
     "mode header cut": (select(bytes(6)), "5/1A/00", None),
     "mode descriptor cut": (select(header(8) + bytes(4)), "5/1A/00", None),
     "mode page cut": (select(header() + CACHING[:12]), "5/1A/00", None),
