@@ -54,6 +54,15 @@ class Worker(Workload):
     def __init__(self, weather, *arguments):
         super().__init__(*arguments)
         self.weather, self.since = weather, weather.count
+        self.eviction = Weather()
+
+    def ask(self, lun, command, outcome="good"):
+        """While LUN 0 is unmapped, the target core's own empty disk answers for it."""
+        count = self.eviction.count
+        data = super().ask(lun, command, outcome)
+        if lun == 0 and not self.eviction.calm_since(count):
+            raise Interrupted
+        return data
 
     def expect(self, condition, what):
         if not condition and not self.weather.calm_since(self.since):
@@ -164,6 +173,7 @@ class Administrator:
         yield session
         if self.rng.random() < 0.5:
             session.leave()
+            self.site.main.let_logouts_end(VISITOR)
         self.remove_acl(VISITOR)
         session.close()
 
@@ -189,10 +199,10 @@ class Administrator:
             self.site.main.allow(initiator, [lun])
 
     def new_acl(self):
-        initiator = self.rng.choice(self.workers).initiator
-        with self.site.lock, self.weather.storm():
-            self.remove_acl(initiator)
-            self.site.admit(initiator)
+        worker = self.rng.choice(self.workers)
+        with self.site.lock, self.weather.storm(), worker.eviction.storm():
+            self.remove_acl(worker.initiator)
+            self.site.admit(worker.initiator)
 
     def far_lu(self):
         """Not by removing its LUN, on which the target core can trip; see faults.rst."""

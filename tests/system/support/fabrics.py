@@ -5,10 +5,11 @@ import glob
 import itertools
 import os
 import socket
+import time
 
 from . import iscsi
 from .sg import Host
-from .system import attempt, modprobe, read, run, wait_for, write
+from .system import SLOWNESS, attempt, modprobe, read, run, wait_for, write
 from .target import CONFIGFS, Target
 
 numbers = itertools.count(os.getpid() * 1000)
@@ -109,10 +110,19 @@ class Iscsi(Target):
         write(f"{self.path}/attrib/demo_mode_write_protect", 0)
         write(f"{self.path}/attrib/generate_node_acls", 1)
 
+    def let_logouts_end(self, *initiators):
+        """The target core can crash if an ACL goes just as its session does; see faults.rst."""
+        deadline = time.monotonic() + 0.5 * SLOWNESS
+        for name in initiators:
+            while "No active" not in read(f"{self.path}/acls/{name}/info") \
+                    and time.monotonic() < deadline:
+                time.sleep(0.005)
+
     def remove(self):
         if os.path.exists(self.path):
             self.empty()
             os.rmdir(f"{self.path}/np/{self.portal}")
+            self.let_logouts_end(*self.acls)
             self.remove_group()
 
 
