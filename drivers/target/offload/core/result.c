@@ -57,6 +57,14 @@ int ofl_task_medium_error(struct ofl_task *task, int error, bool write, u64 lba)
 	return ofl_error(&task->err, OFL_READ_ERROR, "the medium failed a read");
 }
 
+int ofl_task_flush_error(struct ofl_task *task, int error)
+{
+	int ret = ofl_task_medium_error(task, error, true, 0);
+
+	task->extra.has_info = false;
+	return ret;
+}
+
 u8 ofl_task_status(struct ofl_task *task, int result, u8 sense[OFL_SENSE_MAX], size_t *size)
 {
 	*size = 0;

@@ -172,6 +172,9 @@ __printf(2, 3) void ofl_task_explain(struct ofl_task *task, const char *fmt, ...
 /* Fill in the refusal for an @error of the medium, at or after @lba. Passes 0 through. */
 int ofl_task_medium_error(struct ofl_task *task, int error, bool write, u64 lba);
 
+/* The same for a flush, which has no block to name. */
+int ofl_task_flush_error(struct ofl_task *task, int error);
+
 /* The status that @result stands for. @sense gets the sense data, and @size its length. */
 u8 ofl_task_status(struct ofl_task *task, int result, u8 sense[OFL_SENSE_MAX], size_t *size);
 

@@ -102,10 +102,7 @@ int ofl_disk_write_data(struct ofl_task *task, bool fua)
 /* IMMED gets its status after the flush too, which is the only way to tell it of a failure. */
 int ofl_synchronize_cache(struct ofl_task *task)
 {
-	int ret = ofl_task_medium_error(task, ofl_medium_flush(&task->lu->medium), true, 0);
-
-	task->extra.has_info = false;
-	return ret;
+	return ofl_task_flush_error(task, ofl_medium_flush(&task->lu->medium));
 }
 
 /* GOOD, not CONDITION MET: nothing promises that the blocks stay in a cache. */

@@ -56,9 +56,7 @@ static int set_control(struct ofl_task *task, const u8 *page)
 	ret = ofl_medium_flush_if_open(&lu->medium);
 	if (ret)
 		WRITE_ONCE(lu->write_protected, false);
-	ret = ofl_task_medium_error(task, ret, true, 0);
-	task->extra.has_info = false;
-	return ret;
+	return ofl_task_flush_error(task, ret);
 }
 
 static void get_exceptions(struct ofl_lu *lu, u8 *page, bool defaults)
