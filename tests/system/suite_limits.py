@@ -172,9 +172,9 @@ def test_copy_results(site):
     """A POPULATE TOKEN with no list leaves a result of the largest kind, and no token."""
     def leave(device, count):
         """Leave that many results. Returns a test of whether the nth is still there."""
-        for first in range(0, count, 32):
+        for first in range(0, count, 16):
             assert set(in_batches(device, [cdb.Command(pack(">BB4xI6x", 0x83, 0x10, 100 + n))
-                                           for n in range(first, first + 32)])) == {"good"}
+                                           for n in range(first, first + 16)])) == {"good"}
         return lambda n: device.outcome(cdb.receive_copy_results(5, 100 + n, 4)) == "good"
 
     before = site.held()
@@ -185,7 +185,7 @@ def test_copy_results(site):
             break
     assert site.held() - before <= ram() // 128
     has = leave(site.port.login()[0], 32)
-    assert sum(map(has, range(32))) == 16
+    assert list(map(has, range(32))) == [False] * 16 + [True] * 16
 
 
 def slow_copy(**options):
