@@ -106,7 +106,7 @@ class Worker(Workload):
 
     def has_session(self):
         with self.site.lock:
-            return "No active" not in read(f"{self.site.main.path}/acls/{self.initiator}/info")
+            return self.site.main.has_session(self.initiator)
 
     def recover(self):
         """Nothing of a session runs on after its end."""

@@ -16,11 +16,12 @@ START = pattern(SIZE)
 BLOCK = pattern(512, 1)
 
 
-def select(data, flags=0x10):
-    return cdb.Command(pack(">BB5xHx", 0x55, flags, len(data)), data)
+def select(data):
+    """cdb.mode_select(), with a header of the caller's own."""
+    return cdb.Command(pack(">BB5xHx", 0x55, 0x10, len(data)), data)
 
 
-def header(descriptors=0):
+def header(descriptors):
     return pack(">6xH", descriptors)
 
 
@@ -35,12 +36,12 @@ REFUSED = {
                             "5/21/00", 2),
     "mode header cut": (select(bytes(6)), "5/1A/00", None),
     "mode descriptor cut": (select(header(8) + bytes(4)), "5/1A/00", None),
-    "mode page cut": (select(header() + CACHING[:12]), "5/1A/00", None),
+    "mode page cut": (cdb.mode_select(CACHING[:12]), "5/1A/00", None),
     "two mode descriptors": (select(header(16) + pack(">II", 0, 512) * 2), "5/26/00", 6),
     "another block size": (select(header(8) + pack(">II", 0, 4096)), "5/26/00", 13),
-    "unknown mode page": (select(header() + bytes([0x2A, 2, 0, 0])), "5/26/00", 8),
-    "short mode page": (select(header() + bytes([0x08, 2, 0, 0])), "5/26/00", 9),
-    "mode page with no PF": (select(header() + CACHING, flags=0), "5/24/00", 1),
+    "unknown mode page": (cdb.mode_select(bytes([0x2A, 2, 0, 0])), "5/26/00", 8),
+    "short mode page": (cdb.mode_select(bytes([0x08, 2, 0, 0])), "5/26/00", 9),
+    "mode page with no PF": (cdb.patch(cdb.mode_select(CACHING), 1, 0), "5/24/00", 1),
 }
 
 
@@ -106,7 +107,7 @@ def test_write_protection_is_not_set_if_its_flush_fails(lio):
     reply = disk.do(cdb.mode_sense(0x0A))
     page = reply[8 + number(reply, 6, 2):]
     medium.fail_writes()
-    result = disk.send(select(header() + cdb.patch(page, 4, page[4] | 0x08)))
+    result = disk.send(cdb.mode_select(cdb.patch(page, 4, page[4] | 0x08)))
     medium.heal()
     assert (result.outcome, result.sense[0]) == ("3/0C/00", 0x70), "and it names no block"
     disk.write(0, BLOCK)

@@ -110,12 +110,14 @@ class Iscsi(Target):
         write(f"{self.path}/attrib/demo_mode_write_protect", 0)
         write(f"{self.path}/attrib/generate_node_acls", 1)
 
+    def has_session(self, initiator):
+        return "No active" not in read(f"{self.path}/acls/{initiator}/info")
+
     def let_logouts_end(self, *initiators):
         """The target core can crash if an ACL goes just as its session does; see faults.rst."""
         deadline = time.monotonic() + 0.5 * SLOWNESS
         for name in initiators:
-            while "No active" not in read(f"{self.path}/acls/{name}/info") \
-                    and time.monotonic() < deadline:
+            while self.has_session(name) and time.monotonic() < deadline:
                 time.sleep(0.005)
 
     def remove(self):
