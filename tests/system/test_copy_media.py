@@ -118,8 +118,10 @@ def test_memory_is_bounded_for_a_command_and_for_the_lu(lio, total, held):
     commands = [cdb.extended_copy([cdb.cscd_of(source)], [cdb.segment(0, copies.SELF, 32768)] * n)
                 for n in ([3] if held == 32 * MiB else [1, 1, 1])]
     medium.hold()
-    tasks = [disk.start(command) for command in commands]
+    # The first starts alone: an abort of whichever copy has the buffers waits for the medium.
+    tasks = [disk.start(commands[0])]
     wait_for(lambda: disk.unit.get("stat_memory_bytes") >= held, "the pipeline to fill")
+    tasks += [disk.start(command) for command in commands[1:]]
     assert not tasks[0].done(0.2)
     assert disk.unit.get("stat_memory_bytes") < held + 4 * KiB
     if len(tasks) > 1:
