@@ -243,6 +243,7 @@ static void verify(struct work_struct *work)
 
 	if (!ofl_far_in_doubt(&bridge->far))
 		return;
+	ofl_far_verifying(&bridge->far);
 	if (bridge->claimed) {
 		ret = ofl_sdev_is_gone(bridge->claimed) ? -ENODEV : examine(bridge);
 		if (!ret)

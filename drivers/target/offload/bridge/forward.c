@@ -47,7 +47,6 @@ static void heed(struct ofl_bridge *bridge, u32 code)
 {
 	u8 asc = OFL_SENSE_ASC(code);
 
-	atomic_inc(&bridge->changes);
 	if (asc == 0x28 || asc == 0x29 || code == OFL_UA_CAPACITY_CHANGED ||
 	    (asc == 0x3f && code != OFL_UA_CONDITIONS_CHANGED)) {
 		atomic_set(&bridge->measure, 1);
@@ -59,6 +58,8 @@ void ofl_bridge_attention(struct ofl_bridge *bridge, const struct ofl_nexus *exc
 {
 	heed(bridge, code);
 	ofl_attention_post_all(bridge->lu, except, code);
+	/* Last, because it ends waits, and their initiators then look for the attention. */
+	atomic_inc(&bridge->changes);
 }
 
 /* An inner request hands no unit attention to its initiator. */
@@ -252,6 +253,7 @@ static void far_done(struct ofl_far_io *io, int error)
 	if (attention) {
 		heed(bridge_of(forward), attention);
 		ofl_attention_post_known(task->lu, informed(task), attention);
+		atomic_inc(&bridge_of(forward)->changes);
 	}
 	if (error && !io->probe)
 		end_task(forward, ofl_bridge_explain(task, error,

@@ -7,12 +7,14 @@
  * A far controller is never sent a wait, which could not be taken back. It is polled for its unit
  * attention instead, while anyone looks.
  */
+#include <linux/delay.h>
 #include <linux/siphash.h>
 #include <scsi/scsi_host.h>
 
 #include "bridge/state.h"
 
 #define FAR_POLL_JIFFIES	(HZ / 4)
+#define EVICTION_JIFFIES	HZ
 
 struct wait {
 	struct list_head link;
@@ -170,23 +172,36 @@ int ofl_watch_wait(struct ofl_task *task)
 	return -EINPROGRESS;
 }
 
-/*
- * That fabric removes its SCSI device, and waits for its commands, before the target core hears
- * of it. Which host a command came from is the fabric's secret, so the LUN alone must do.
- */
-void ofl_watch_device_goes(struct scsi_device *sdev)
+/* Which host a command came from is the fabric's secret, so the LUN alone must do. */
+static void evict_loopback_waits(u64 lun)
 {
 	struct wait *wait;
 
-	if (strcmp(sdev->host->hostt->proc_name ?: "", "tcm_loopback"))
-		return;
 	mutex_lock(&waits_lock);
 	list_for_each_entry(wait, &waits, link) {
-		if (wait->task->caller.mapped_lun == sdev->lun &&
+		if (wait->task->caller.mapped_lun == lun &&
 		    !strcmp(wait->task->cmd->se_tfo->fabric_name, "loopback"))
 			wait->evicted = true;
 	}
 	mutex_unlock(&waits_lock);
+}
+
+/*
+ * The loopback fabric removes its SCSI device, and waits for its commands, before the target core
+ * hears of it. A wait may still be on its way here, so look again while the device has commands.
+ * That is bounded, because other SCSI devices cannot come or go meanwhile.
+ */
+void ofl_watch_device_goes(struct scsi_device *sdev)
+{
+	unsigned long deadline = jiffies + EVICTION_JIFFIES;
+
+	if (!ofl_sdev_is_gone(sdev) || strcmp(sdev->host->hostt->proc_name ?: "", "tcm_loopback"))
+		return;
+	evict_loopback_waits(sdev->lun);
+	while (scsi_device_busy(sdev) && time_before(jiffies, deadline)) {
+		msleep(20);
+		evict_loopback_waits(sdev->lun);
+	}
 }
 
 void ofl_watch_exit(void)

@@ -218,6 +218,7 @@ static int send_and_unlock(struct ofl_far *far, struct ofl_far_io *io)
 /* Under far->lock. */
 static void hold(struct ofl_far *far, struct ofl_far_io *io)
 {
+	io->round = far->round;
 	if (io->probe)
 		list_add(&io->link, &far->backlog);
 	else
@@ -250,16 +251,18 @@ static int check(struct ofl_far_io *io)
 	return io->check ? io->check(io) : 0;
 }
 
-/* End the commands that are aborted or overdue; with @all, each one that a doubt holds back. */
-static void sweep(struct ofl_far *far, bool all)
+/* End the commands that are aborted or overdue, and those that a @failed verification was for. */
+static void sweep(struct ofl_far *far, bool failed)
 {
 	struct ofl_far_io *io, *next;
 	LIST_HEAD(ended);
 
 	spin_lock(&far->lock);
 	list_for_each_entry_safe(io, next, &far->backlog, link) {
+		bool refused = failed && !io->probe && io->round != far->round;
+
 		io->error = check(io);
-		if (!io->error && ((all && !io->probe) || time_after(jiffies, io->deadline)))
+		if (!io->error && (refused || time_after(jiffies, io->deadline)))
 			io->error = -ENODEV;
 		if (io->error)
 			list_move_tail(&io->link, &ended);
@@ -322,6 +325,13 @@ static void dispatch(struct work_struct *work)
 	}
 	if (!list_empty(&far->backlog))
 		queue_delayed_work(ofl_far_wq, &far->dispatch, SWEEP_JIFFIES);
+}
+
+void ofl_far_verifying(struct ofl_far *far)
+{
+	spin_lock(&far->lock);
+	far->round++;
+	spin_unlock(&far->lock);
 }
 
 void ofl_far_verified(struct ofl_far *far, int doubts, bool good)

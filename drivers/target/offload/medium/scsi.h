@@ -66,6 +66,7 @@ struct ofl_far_io {
 	struct ofl_far *far;
 	struct list_head link;
 	unsigned long deadline;
+	unsigned int round;
 	int error;
 	struct ofl_buffer bounce;
 	struct bio_vec *vecs;
@@ -79,6 +80,7 @@ struct ofl_far {
 	struct scsi_device *sdev;
 	struct list_head backlog;
 	int verified;
+	unsigned int round;		/* counts the verifications */
 
 	atomic_t doubts;
 	atomic_t in_flight;
@@ -124,6 +126,9 @@ static inline void ofl_far_verify_soon(struct ofl_far *far)
 {
 	queue_work(system_long_wq, &far->verify);
 }
+
+/* A verification begins. Its failure says nothing of the commands that come from now on. */
+void ofl_far_verifying(struct ofl_far *far);
 
 /* Release or fail what is held back. @doubts is their count from before the probes were sent. */
 void ofl_far_verified(struct ofl_far *far, int doubts, bool good);

@@ -366,7 +366,8 @@ int ofl_end_get(struct ofl_task *task, struct ofl_end *end, struct ofl_caller *c
 		return -ENODEV;
 	rcu_read_lock();
 	mapping = ofl_mapping(sess, end->mapped_lun);
-	if (mapping && percpu_ref_tryget_live(&mapping->se_lun->lun_ref))
+	if (mapping && !READ_ONCE(mapping->se_lun->lun_shutdown) &&
+	    percpu_ref_tryget_live(&mapping->se_lun->lun_ref))
 		lun = mapping->se_lun;
 	rcu_read_unlock();
 	if (!lun) {
