@@ -16,10 +16,10 @@ pytestmark = pytest.mark.stock
 SIZE = 4 * MiB
 
 
-def two_ports(lio, units, fabric="loopback"):
+def two_ports(lio, units, fabrics=("loopback", "loopback")):
     """Puts the first unit in an optimized group on one port, and a standby one on the other."""
     groups, hosts = [], []
-    for number, state in (1, 0), (2, 2):
+    for number, state, fabric in zip((1, 2), (0, 2), fabrics):
         groups.append(units[0].alua_group(f"group{number}", number, alua_access_type=3))
         target = lio.export(units, fabric)
         target.join(0, f"group{number}")
@@ -71,12 +71,16 @@ def lose_device(groups, hosts):
     write(f"{hosts[0][0].sysfs}/delete", 1)
 
 
-def across_a_failover(unit, counter, fail_over, *words):
-    """Runs a command that is slow enough to meet the failover. Returns its report."""
+def across_a_failover(unit, medium, fail_over, *words):
+    """Runs a command that fills `unit`, and that `medium` slows down until the failover."""
+    def has_begun():
+        return any(unit.peek(1, 1) + unit.peek(MiB // 512, 1)) or process.poll() is not None
+
     with subprocess.Popen(["offloadctl", "--json", *words], stdout=subprocess.PIPE,
                           stderr=subprocess.PIPE, text=True) as process:
-        wait_for(lambda: unit.get(counter) >= MiB // 4 or process.poll() is not None, "the start")
+        wait_for(has_begun, "the start")
         fail_over()
+        medium.heal()
         out, error = process.communicate()
     assert process.returncode == 0 and "carrying on through" in error, error
     return json.loads(out)
@@ -87,10 +91,10 @@ def across_a_failover(unit, counter, fail_over, *words):
 def test_copy_sets_its_aliases_again_on_the_new_path(lio, fail_over):
     medium = lio.faulty(SIZE)
     units = [lio.disk(SIZE, kind="file"), lio.disk(medium=medium, data=pattern(SIZE))]
-    groups, hosts = two_ports(lio, units, "iscsi")
+    groups, hosts = two_ports(lio, units, ("iscsi", "iscsi"))
     disk = multipath_map(lio, [host[0] for host in hosts], SIZE)
-    medium.delay(100)
-    across_a_failover(units[0], "stat_copy_bytes", lambda: fail_over(groups, hosts),
+    medium.delay(500)
+    across_a_failover(units[0], medium, lambda: fail_over(groups, hosts),
                       "copy", f"{hosts[0].target.name}/1", disk, "--size=4M", "--chunk=32K",
                       "--depth=2")
     assert units[0].peek() == pattern(SIZE)
@@ -99,11 +103,29 @@ def test_copy_sets_its_aliases_again_on_the_new_path(lio, fail_over):
 
 
 @pytest.mark.long
-def test_rebuild_carries_on_through_the_new_path(lio):
+def test_transfers_fit_every_path(lio):
+    """FCoE takes fewer pages in a command than iSCSI does."""
+    medium = lio.faulty(SIZE)
+    units = [lio.disk(SIZE, kind="file"), lio.disk(medium=medium, data=pattern(SIZE))]
+    (source,) = lio.connect(units[1:], "loopback")
+    groups, hosts = two_ports(lio, units[:1], ("iscsi", "fc"))
+    disk = multipath_map(lio, [host[0] for host in hosts], SIZE)
+    medium.delay(600000, MiB)
+    lio.callback(medium.heal)
+    across_a_failover(units[0], medium, lambda: to_standby(groups, hosts),
+                      "copy", "--method=host", source.sg, disk, "--depth=1")
+    assert units[0].peek() == pattern(SIZE)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("fabrics", [("loopback", "loopback"), ("srp", "iscsi"), ("iscsi", "srp")],
+                         ids="-".join)
+def test_rebuild_carries_on_through_the_new_path(lio, fabrics):
+    """SRP's CDBs have 16 bytes, so there the members are named by aliases."""
     medium = lio.faulty(SIZE)
     units = [lio.disk(SIZE, kind="file") for _ in range(3)] + [lio.disk(medium=medium)]
-    groups, hosts = two_ports(lio, units)
-    members = [hosts[0][lun].block for lun in (1, 2, 3)]
+    members = [lio.export([unit]).attach()[0].block for unit in units[1:]]
+    groups, hosts = two_ports(lio, units, fabrics)
     modprobe("raid456")
     run("mdadm", "--create", "/dev/md7", "--run", "--assume-clean", "--level=5", "--chunk=64",
         "--data-offset=1M", "--raid-devices=3", *members)
@@ -112,7 +134,9 @@ def test_rebuild_carries_on_through_the_new_path(lio):
         os.fsync(array)
     run("mdadm", "--stop", "/dev/md7")
     disk = multipath_map(lio, [host[0] for host in hosts], SIZE)
-    medium.delay(100)
-    across_a_failover(units[0], "stat_xor_bytes", lambda: to_standby(groups, hosts),
+    medium.delay(500)
+    across_a_failover(units[0], medium, lambda: to_standby(groups, hosts),
                       "raid", "rebuild", disk, *members[1:], "--chunk=32K", "--depth=2")
     assert units[0].peek(2048) == units[1].peek(2048)
+    hosts[1][0].attentions()
+    assert not hosts[1][0].aliases()

@@ -115,7 +115,9 @@ int own_aliases_set(struct own_aliases *own, struct device *dev)
 
 	if (!own->list.count || (own->set && own->epoch == dev->epoch))
 		return 0;
-	ret = change(dev, &own->list, false, false);
+	if (own->pinned && own->epoch != dev->epoch)
+		return fail(EXIT_REFUSED, "%s has changed its path; run the command again", dev->name);
+	ret = change(dev, &own->list, false, own->pinned);
 	own->set = !ret;
 	own->epoch = dev->epoch;
 	return ret;
@@ -131,6 +133,8 @@ int own_aliases_run(struct own_aliases *own, struct device *dev, struct request 
 		int ret = own_aliases_set(own, dev);
 		unsigned int epoch = dev->epoch;
 
+		if (!ret && req->cdb_len > 16 && !dev_takes_long_cdbs(dev))
+			return fail(EXIT_REFUSED, "%s is now reached with 16-byte CDBs", dev->name);
 		ret = ret ?: dev_run(dev, req);
 		if (!ret || repeats == MAX_REPEATS)
 			return ret;

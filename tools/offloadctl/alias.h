@@ -25,6 +25,7 @@ int alias_report(struct device *dev, struct alias_list *list);
 struct own_aliases {
 	struct alias_list list;
 	bool set;
+	bool pinned;	/* the values are known to be free only on the path of @epoch */
 	unsigned int epoch;
 };
 

@@ -262,18 +262,26 @@ void request_long_cdb(struct request *req, uint16_t action)
 	sg_put_unaligned_be16(action, req->cdb + 8);
 }
 
-/* libiscsi, SRP and some FC drivers stop at 16 bytes. Only trying tells, so try an empty read. */
+/*
+ * libiscsi, SRP and some FC drivers stop at 16 bytes. Only trying tells, so try an empty read. A
+ * path that carries no short command either is down: say yes, and let the next command report it.
+ */
 bool dev_takes_long_cdbs(struct device *dev)
 {
-	struct request req = { "XDREAD" };
+	struct request probe = { "XDREAD" }, ready = { "TEST UNIT READY", .cdb_len = 6 };
+	struct failure kept = failure;
 
 	if (dev->url)
 		return false;
 	if (!dev->long_cdbs) {
-		request_long_cdb(&req, OFL_SA_XDREAD_32);
-		dev->long_cdbs = send_once(dev, &req) ? -1 : 1;
+		request_long_cdb(&probe, OFL_SA_XDREAD_32);
+		if (!send_once(dev, &probe))
+			dev->long_cdbs = 1;
+		else if (!send_once(dev, &ready))
+			dev->long_cdbs = -1;
+		failure = kept;
 	}
-	return dev->long_cdbs > 0;
+	return dev->long_cdbs >= 0;
 }
 
 bool dev_lun(const struct device *dev, uint8_t *lun)

@@ -51,7 +51,7 @@ struct device {
 	char *name;		/* for messages: no password */
 	const struct transport *transport;
 	unsigned int epoch;	/* changes with the nexus: aliases and kept results are then gone */
-	int long_cdbs;		/* 1 or -1 once known */
+	int long_cdbs;		/* 1 or -1 once known of this path */
 
 	char *url;
 	struct iscsi_context *iscsi;

@@ -31,7 +31,7 @@ int sources_init(struct source_set *set, struct device *dev, const struct source
 {
 	int ret = 0;
 
-	*set = (struct source_set){ dev, sources, count, dev_takes_long_cdbs(dev) };
+	*set = (struct source_set){ dev, sources, count, last_offset, dev_takes_long_cdbs(dev) };
 	if (!set->long_form && last_offset / dev->block_size > UINT32_MAX)
 		return fail(EXIT_REFUSED, "%s is reached with 16-byte CDBs, whose LBAs have 32 bits",
 			    dev->name);
@@ -63,7 +63,8 @@ static size_t finish_list(struct source_set *set, uint64_t shift)
 	return HEADER_LEN + set->count * size;
 }
 
-static int run(struct source_set *set, bool rebuild, uint64_t offset, uint64_t shift, uint64_t len)
+static int issue(struct source_set *set, bool rebuild, uint64_t offset, uint64_t shift,
+		 uint64_t len)
 {
 	struct request req = {
 		rebuild ? "REBUILD" : "REGENERATE", .out = set->list, .len = finish_list(set, shift),
@@ -88,6 +89,26 @@ static int run(struct source_set *set, bool rebuild, uint64_t offset, uint64_t s
 	    (req.sense[0] & 0x7f) == 0x70 && req.sense_len > 10 && req.sense[10] < set->count)
 		fail_more("; source %u is %s", req.sense[10], set->sources[req.sense[10]].end->text);
 	return ret;
+}
+
+/* The next path of a multipath map may be on a fabric that has only 16-byte CDBs. */
+static bool needs_short_form(struct source_set *set)
+{
+	return set->long_form && !dev_takes_long_cdbs(set->dev);
+}
+
+static int run(struct source_set *set, bool rebuild, uint64_t offset, uint64_t shift, uint64_t len)
+{
+	int ret;
+
+	if (!needs_short_form(set)) {
+		ret = issue(set, rebuild, offset, shift, len);
+		if (!ret || !needs_short_form(set))
+			return ret;
+	}
+	sources_release(set);
+	return sources_init(set, set->dev, set->sources, set->count, set->last_offset) ?:
+	       issue(set, rebuild, offset, shift, len);
 }
 
 int sources_rebuild(struct source_set *set, uint64_t offset, uint64_t shift, uint64_t len)

@@ -17,6 +17,7 @@ struct source_set {
 	struct device *dev;
 	const struct source *sources;
 	size_t count;
+	uint64_t last_offset;
 	bool long_form;
 	struct own_aliases own;
 	uint8_t list[4 + MAX_SOURCES * (OFL_CSCD_SIZE + 8)];

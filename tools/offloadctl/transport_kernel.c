@@ -195,6 +195,7 @@ static enum path_rank choose_path(struct device *dev)
 	char *node;
 
 	kernel_disconnect(dev);
+	dev->long_cdbs = 0;
 	for (unsigned int i = 0; best != PATH_OPTIMIZED && (node = kernel_path(dev, i)); i++) {
 		enum path_rank rank = rank_path(dev, node);
 
@@ -314,19 +315,32 @@ char *kernel_find_lun(const struct device *dev, uint64_t lun)
 }
 
 /* The most that this host can move in one command from memory that is scattered page by page. */
-uint64_t kernel_max_transfer(const struct device *dev)
+static uint64_t node_max_transfer(const char *node)
 {
-	char dir[PATH_MAX], disk[PATH_MAX], *node;
+	char dir[PATH_MAX], disk[PATH_MAX], *block;
 	uint64_t bytes = 0;
 
-	if (!sysfs_dir(dev->node, dir))
+	if (!sysfs_dir(node, dir))
 		return SAFE_TRANSFER;
-	node = node_matching(dir, "device/block/*", 0);
-	if (sysfs_dir(node, disk))
+	block = node_matching(dir, "device/block/*", 0);
+	if (sysfs_dir(block, disk))
 		bytes = min_u64(sysfs_number(disk, "queue/max_hw_sectors_kb") * KIB,
 				(sysfs_number(disk, "queue/max_segments") - 1) * 4 * KIB);
-	free(node);
+	free(block);
 	return bytes ?: SAFE_TRANSFER;
+}
+
+/* A command may have to be sent again on any path of a map. */
+uint64_t kernel_max_transfer(const struct device *dev)
+{
+	uint64_t bytes = node_max_transfer(dev->node);
+	char *node;
+
+	for (unsigned int i = 0; dev->map && (node = kernel_path(dev, i)); i++) {
+		bytes = min_u64(bytes, node_max_transfer(node));
+		free(node);
+	}
+	return bytes;
 }
 
 /* Keeps mount, md and the like off the device until it is closed; fails if one has it now. */

@@ -283,6 +283,8 @@ static int take_short_alias(struct xor_run *run)
 	if (!ret && !value)
 		return fail(EXIT_REFUSED, "%s: aliases 1 to 255 are all in use", run->dev->name);
 	alias_list_add(&run->own.list, value, &run->parity.port);
+	run->own.pinned = run->dev->map;
+	run->own.epoch = run->dev->epoch;
 	return ret;
 }
 
