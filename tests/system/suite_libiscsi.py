@@ -54,7 +54,7 @@ def run_suite(target, tests, label):
 def distance():
     """The iSCSI target ends a session, and its reservation, some 20 ms after answering a logout."""
     modprobe("sch_netem")
-    run("tc qdisc add dev lo root netem delay 10ms")
+    run("tc qdisc add dev lo root netem delay 40ms")
     try:
         yield
     finally:

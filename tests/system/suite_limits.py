@@ -210,6 +210,7 @@ def test_running_copies(site):
     finally:
         session.logout()
         set_rate(site, 0)
+        wait_for(lambda: not site.units[0].tasks(), "the copies to end")
 
 
 def test_one_initiator_with_many_lus_cannot_take_all_waiting_commands(site):

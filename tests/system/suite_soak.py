@@ -150,7 +150,7 @@ class Administrator:
         for unit in self.site.units.values():
             for name in "aliases", "nexuses":
                 if not unit.hba.startswith("fileio"):
-                    read(f"/sys/kernel/debug/target_core_offload/{unit.hba}-{unit.name}/{name}")
+                    read(unit.debugfs(name))
 
     def visit_state(self, state):
         unit = self.site.units[self.rng.choice(RECEIVERS)]

@@ -19,6 +19,12 @@ NETLINK_KOBJECT_UEVENT = 15
 SWAP = "a=standby b=optimized"
 
 
+def settled_generation(unit):
+    """A write that changes nothing waits until the set-up's changes have been counted."""
+    transition(unit, "a=optimized")
+    return unit.get("alua_generation")
+
+
 def test_one_write_moves_several_groups(lio):
     a, b = two_paths(lio, lio.disk(kind="file"))
     for text, expected in [(SWAP, (STANDBY, OPTIMIZED)), ("1=1 2=3\n", (1, 3)),
@@ -58,7 +64,7 @@ def test_a_bad_write_changes_nothing(lio, kernel_log):
 
 def test_the_cores_own_file_takes_effect(lio):
     a, _ = two_paths(lio, lio.disk(kind="file"))
-    generation = a.unit.get("alua_generation")
+    generation = settled_generation(a.unit)
     write(f"{a.unit.path}/alua/a/alua_access_state", STANDBY)
     assert a.attentions() == [CHANGED] and a.outcome(cdb.read(0, 1)) == "2/04/0B"
     wait_for(lambda: a.unit.get("alua_generation") == generation + 1)
@@ -166,7 +172,7 @@ def keep_sending(commands):
 def test_the_optimized_state_follows_the_io(lio):
     a, b = two_paths(lio, lio.disk(kind="file"), second=NON_OPTIMIZED)
     a.unit.set(alua_follow_io_secs=1)
-    generation = a.unit.get("alua_generation")
+    generation = settled_generation(a.unit)
     # An even load, and then a path checker alone.
     for commands in ([(a, cdb.read(0, 1)), (b, cdb.read(0, 1))], [(b, cdb.test_unit_ready())]):
         keep_sending(commands)
@@ -181,7 +187,7 @@ def test_the_optimized_state_follows_the_io(lio):
 
 def test_each_change_sends_an_event_and_wakes_a_poller(lio):
     a, b = two_paths(lio, unit := lio.disk(kind="file"))
-    generation = unit.get("alua_generation")
+    generation = settled_generation(unit)
     events = lio.enter_context(socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM,
                                              NETLINK_KOBJECT_UEVENT))
     events.bind((0, 1))

@@ -134,7 +134,8 @@ def test_a_power_cut_leaves_the_old_state_or_the_new(lio, tmp_path):
     images = [disk.read()]
     change = alua.Transition(a.unit, "a=standby b=optimized")
     while change.is_alive():
-        if (image := disk.read()) != images[-1]:
+        # One read may span several writes, and show what the disk never held.
+        if images[-1] != (image := disk.read()) == disk.read():
             images.append(image)
     assert change.finish() == 0
     found = []
@@ -148,9 +149,9 @@ def test_a_power_cut_leaves_the_old_state_or_the_new(lio, tmp_path):
 
 @pytest.mark.stock
 def test_a_fence_and_the_change_that_it_aborts_do_not_wait_for_each_other(lio, tmp_path):
-    disk = lio.faulty(4 * MiB)
+    disk = lio.stack()
     run("mkfs.ext4", "-q", "-b", "1024", disk.path)
-    run("mount", disk.path, tmp_path)
+    run("mount", "-o", "commit=600,noinit_itable", disk.path, tmp_path)
     lio.callback(run, "umount", tmp_path)
     a, b = attached(lio, tmp_path / "state")
     for device, key in (a, 1), (b, 2):
@@ -158,8 +159,9 @@ def test_a_fence_and_the_change_that_it_aborts_do_not_wait_for_each_other(lio, t
     a.do(cdb.pr_reserve(1, 1))
     disk.hold()
     change = a.start(cdb.set_port_groups((1, STANDBY), (2, OPTIMIZED)))
-    assert not change.done(0.5)
+    wait_for(disk.is_busy, "the state file's write")
     fence = b.start(cdb.pr_preempt_and_abort(2, 1, cdb.WRITE_EXCLUSIVE))
+    a.unit.wait_for_abort()
     assert not fence.done(0.5)
     disk.release()
     assert change.wait(20).outcome == "aborted"

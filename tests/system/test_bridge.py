@@ -270,6 +270,7 @@ def test_abort_and_reset_disturb_no_other_far_lu(lio):
         victim = session[0].start(cdb.write(0, pattern(512, function)))
         assert not victim.done(0.2)
         managing = session.manage(function, 0, victim if function == iscsi.ABORT_TASK else None)
+        session[0].unit.wait_for_abort()
         assert neighbour.read(0, 1) == pattern(512)
         assert not managing.done(0.2), "its write could still land"
         slow.release()
@@ -332,15 +333,16 @@ def test_no_command_is_sent_twice(simulated):
     def once(command, opts):
         front.do(cdb.test_unit_ready())
         before = requests(far)
+        simulated.unit.set(far_timeout=int(opts == ignored))
         simulated.set(opts=opts, every_nth=1)
         outcome = front.outcome(command)
+        simulated.unit.set(far_timeout=0)
         simulated.set(opts=0, every_nth=0)
         assert requests(far) == before + 1
         return outcome
 
     aborted, ignored = 0x10, 0x04
     assert once(cdb.read(0, 1), aborted) == "B/4B/03"
-    simulated.unit.set(far_timeout=1)
     assert once(cdb.write(0, bytes(512)), ignored) == "B/08/01"
     assert once(cdb.compare_and_write(0, bytes(512), bytes(512)), ignored) == "4/08/00"
     assert once(cdb.test_unit_ready(), ignored) == "B/08/01"

@@ -106,12 +106,14 @@ def test_a_wait_ends_on_each_change_that_its_caller_sees(site):
     ours, others = site.ours, site.others
     mapping(others)
     bystander = others.start(wait_for_change())
+    others.nexus.ping()
     for change, after in ((lambda: site.far.remove_lun(4), [2]),
                           (lambda: site.far.add_lun(4, site.disks[4]), [1, 2]),
                           (lambda: site.port.unmap(iscsi.INITIATOR, 1), [2]),
                           (lambda: site.port.allow(iscsi.INITIATOR, {6: 1}), [2, 6])):
         mapping(ours)
         waiting = ours.start(wait_for_change())
+        ours.nexus.ping()
         assert not waiting.done(0.1)
         change()
         assert waiting.wait().outcome == "good"
@@ -162,6 +164,7 @@ def test_a_wait_does_not_hold_up_the_removal_of_a_loopback_lun(lio):
     thread = threading.Thread(target=controller.send, args=[wait_for_change()],
                               kwargs={"timeout": 3600})
     thread.start()
+    wait_for(controller.unit.tasks, "the wait")
     thread.join(QUIET)
     assert thread.is_alive()
     controller.unit.remove()
@@ -204,6 +207,7 @@ def test_three_nested_bridges(chain):
     assert not aborted.done(QUIET)
     assert session.abort(aborted).wait() == 0
     waits = [session[lun].start(wait_for_change()) for lun in levels]
+    session.ping()
     assert not any(task.done(0.1) for task in waits)
     chain[3].remove_lun(0)
     assert [task.wait().outcome for task in waits] == ["good"] * 3

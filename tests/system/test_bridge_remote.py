@@ -31,7 +31,7 @@ def peek(lio, lba, blocks):
 def test_a_copy_to_another_host_and_a_cut_link(peer, lio):
     name = peer.call(serve_disk, peer.address, kernel_initiator_name())
     host = open_iscsi(name, peer.address, [0], settings={
-        "node.conn[0].timeo.noop_out_interval": 1, "node.conn[0].timeo.noop_out_timeout": 3,
+        "node.conn[0].timeo.noop_out_interval": 1, "node.conn[0].timeo.noop_out_timeout": 7,
         "node.session.timeo.replacement_timeout": 600})
     lio.callback(host.close)
     lio.callback(peer.mend)
@@ -55,7 +55,7 @@ def test_a_copy_to_another_host_and_a_cut_link(peer, lio):
     copying = local.start(cdb.extended_copy(
         [here, there], [cdb.segment(0, 1, 8, 8 * n, 8 * n) for n in range(500)]))
     wait_for(lambda: peer.call(peek, 0, 24) == data[:12 * KiB], "three segments")
-    unit.set(far_timeout=2)
+    unit.set(far_timeout=8)
     peer.cut()
     result = copying.wait(120)
     segment = number(result.sense, 10, 2)

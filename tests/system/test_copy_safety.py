@@ -35,6 +35,15 @@ class Stage:
         wait_for(lambda: self.units[DESTINATION].peek(0, 1) == DATA[:512], "the first block")
         return task
 
+    def pause(self):
+        """Start a copy that sleeps after its first piece, so that no write is in flight."""
+        manager = self.units[MANAGER]
+        manager.set(copy_max_rate=1)
+        task = self.manager.start(self.command)
+        wait_for(lambda: self.units[DESTINATION].peek(0, 1) == DATA[:512]
+                 and manager.get("stat_memory_bytes") < 4 * KiB, "the first piece")
+        return task
+
     def hurry(self):
         self.units[MANAGER].set(copy_max_rate=0)
 
@@ -99,7 +108,7 @@ def test_an_end_that_the_caller_may_not_use_is_not_used(lio, kind, event, lun, c
     ("remove", DESTINATION, "A/0D/02", None), ("reset", DESTINATION, "A/0D/02", None)])
 def test_a_change_at_an_end_stops_a_running_copy(lio, kind, event, lun, code, far):
     stage = Stage(lio, kind)
-    task = stage.crawl()
+    task = stage.pause()
     getattr(stage, event)(lun)
     stage.hurry()
     result = task.wait()
@@ -146,14 +155,14 @@ def test_abort_task_ends_it(lio):
 
 
 def test_abort_task_waits_for_the_writes_in_flight(lio):
-    medium = lio.faulty(SIZE)
+    medium = lio.stack(SIZE)
     source, disk = lio.connect([lio.disk(SIZE, kind="file", data=DATA), lio.disk(medium=medium)])
     command = between(source, disk, BLOCKS)
     medium.hold()
     task = source.start(command)
-    wait_for(lambda: source.unit.get("stat_memory_bytes") >= SIZE, "the read")
-    assert not task.done(0.5)
+    wait_for(medium.is_busy, "the write")
     abort = source.nexus.abort(task)
+    source.unit.wait_for_abort()
     assert not abort.done(0.3)
     medium.release()
     assert abort.wait() == 0
@@ -161,7 +170,7 @@ def test_abort_task_waits_for_the_writes_in_flight(lio):
 
 
 def test_a_reset_of_a_stock_end_aborts_the_write_that_it_has(lio):
-    medium = lio.faulty(SIZE)
+    medium = lio.stack(SIZE)
     target = lio.export([lio.disk(SIZE, kind="file", data=DATA),
                          lio.disk(kind="iblock", medium=medium)])
     session, other = target.login(), target.login(OTHER)
@@ -169,9 +178,10 @@ def test_a_reset_of_a_stock_end_aborts_the_write_that_it_has(lio):
     for initiator, resetter in (OTHER, other), (iscsi.INITIATOR, session):
         medium.hold()
         task = session[SOURCE].start(command)
-        assert not task.done(0.5)
+        wait_for(medium.is_busy, "the write")
         reset = resetter.manage(iscsi.LU_RESET, DESTINATION)
-        assert not reset.done(0.3)
+        resetter.ping()
+        assert not reset.done(0.5 * system.SLOWNESS)
         medium.release()
         assert reset.wait() == 0
         assert verdict(task.wait(), DESTINATION) == ("A/0D/01", "aborted"), initiator
@@ -180,7 +190,7 @@ def test_a_reset_of_a_stock_end_aborts_the_write_that_it_has(lio):
 
 
 def test_a_fence_waits_for_the_writes_of_a_copy_and_no_more_follow(lio):
-    medium = lio.faulty(2 * SIZE)
+    medium = lio.stack(2 * SIZE)
     target = lio.export([lio.disk(SIZE, kind="file", data=DATA), lio.disk(medium=medium)])
     session, fencer = target.login(), target.login(OTHER)[DESTINATION]
     source, disk = session[SOURCE], session[DESTINATION]
@@ -191,9 +201,9 @@ def test_a_fence_waits_for_the_writes_of_a_copy_and_no_more_follow(lio):
                                 [cdb.segment(0, 1, BLOCKS, 0, lba) for lba in (0, BLOCKS)])
     medium.hold()
     task = source.start(command)
-    wait_for(lambda: source.unit.get("stat_memory_bytes") >= SIZE, "the read")
-    assert not task.done(0.5)
+    wait_for(medium.is_busy, "the write")
     fence = fencer.start(cdb.pr_preempt_and_abort(2, 1, cdb.WRITE_EXCLUSIVE))
+    wait_for(lambda: OTHER in system.read(f"{disk.unit.path}/pr/res_holder"), "the fence")
     assert not fence.done(0.5)
     medium.release()
     fence.wait().check()
@@ -216,7 +226,7 @@ def test_losing_the_receiver_or_the_nexus_ends_it(lio, event, background):
     else:
         getattr(stage, event)(MANAGER)
     if event not in ("reset", "remove"):
-        wait_for(lambda: manager.get("stat_copy_errors") == 1, "the copy to end", 10)
+        wait_for(lambda: manager.get("stat_copy_errors") == 1, "the copy to end", 20)
     stage.assert_stopped()
 
 

@@ -220,7 +220,7 @@ def test_reads_and_writes_are_asynchronous(lio):
     tasks = [disk.start(command) for n in range(3)
              for command in (cdb.read(8 * n, 1), cdb.write(100 + 8 * n, bytes(512)))]
     in_flight = f"/sys/block/dm-{os.minor(os.stat('/dev/mapper/above').st_rdev)}/inflight"
-    wait_for(lambda: read(in_flight).split() == ["3", "3"], "six commands on the medium", 5)
+    wait_for(lambda: read(in_flight).split() == ["3", "3"], "six commands on the medium")
     below.release()
     assert all(task.wait().outcome == "good" for task in tasks)
 
@@ -409,7 +409,7 @@ def test_prefetch_brings_a_files_blocks_into_the_cache(lio, tmp_path):
 
     assert cached() == 0
     disk.do(pack(">BxQI2x", 0x90, 256, 128))
-    wait_for(lambda: cached() == 128 * 512, "the blocks to be cached", 10)
+    wait_for(lambda: cached() == 128 * 512, "the blocks to be cached")
 
 
 def test_a_buffer_that_is_not_aligned_for_the_medium(lio):

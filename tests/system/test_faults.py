@@ -40,24 +40,10 @@ ROWS = {
 SILENCE = "–"
 
 
-class Stack:
-    """A medium whose `lower` device can fail or stop, under one that counts the I/O in flight."""
-
-    def __init__(self, lio):
-        self.loop = lio.loop(SIZE)
-        self.size, self.read, self.write = SIZE, self.loop.read, self.loop.write
-        self.healthy = f"linear {self.loop.path} 0"
-        self.lower = lio.own(Mapped(SIZE, self.healthy))
-        self.path = lio.own(Mapped(SIZE, f"linear {self.lower.path} 0")).path
-
-    def is_busy(self):
-        return read(f"/sys/block/{os.path.basename(self.path)}/inflight").split() != ["0", "0"]
-
-
 class Rig(samples.Site):
     def __init__(self, lio):
         self.pool = self.full_pool(lio)
-        super().__init__(lio, [Stack(lio) for _ in DISKS])
+        super().__init__(lio, [lio.stack(SIZE) for _ in DISKS])
         self.observer = self.port.login("iqn.2003-01.org.example:observer")
 
     @staticmethod
@@ -193,7 +179,7 @@ def abort(rig, work, command):
         if work.cell == "at once":
             request.wait()
         else:
-            wait_for(lambda: "ending" in rig.tasks(work.lun), "the abort to arrive")
+            rig.port.luns[work.lun].wait_for_abort()
             assert not request.done(0.06)
     assert request.wait() == 0
     if work.cell == "after I/O":

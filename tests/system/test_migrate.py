@@ -8,7 +8,7 @@ import os
 import pytest
 
 from support import MiB, cdb, iscsi, targetcli
-from support.system import attempt, pattern, read, run, write
+from support.system import attempt, pattern, read, run, wait_for, write
 from support.targetcli import path_of
 
 OTHER = "iqn.2003-01.org.example:reader"
@@ -55,6 +55,7 @@ def view(ports):
                 "capacity": (blocks, size), "data": data,
                 "write": device.outcome(cdb.write(0, data, size))})
             nexus.logout()
+            wait_for(lambda: not port.has_session(initiator), "the logout")
     return seen
 
 
@@ -95,6 +96,7 @@ def test_dry_run_refusal_and_roll_back(lio, exported):
     done = attempt("offload-migrate", "disk")
     assert done.returncode == 1 and f"{OTHER} is logged in" in done.stderr
     nexus.logout()
+    wait_for(lambda: not ports[0].has_session(OTHER), "the logout")
     with open(os.open(unit.medium.path, os.O_RDONLY | os.O_EXCL), "rb"):
         done = attempt("offload-migrate", "disk")
     assert done.returncode == 1 and "is mounted or held" in done.stderr

@@ -3,6 +3,7 @@
 
 import os
 import re
+import time
 
 import pytest
 
@@ -24,8 +25,8 @@ def copy_from_alias(disk, value=7, lun=1):
     return disk.outcome(cdb.copy(cdb.cscd_alias(value, lun), cdb.cscd_of(disk), 1))
 
 
-def debugfs(unit, name):
-    return f"/sys/kernel/debug/target_core_offload/{unit.hba}-{unit.name}/{name}"
+def lines_about(unit, lines):
+    return [line for line in lines if f"/{unit.name}: " in line]
 
 
 def test_counters_of_copy_and_xor(target):
@@ -78,14 +79,16 @@ def test_the_administrator_learns_what_the_initiator_may_not(target):
 def test_the_log_names_the_lu_and_initiator_and_cannot_be_flooded(target, kernel_log):
     disk = target.login()[0]
     kernel_log.take()
+    started = time.monotonic()
     for _ in range(20):
         assert copy_from_alias(disk) == UNREACHABLE
         assert disk.outcome(cdb.change_aliases_raw(bytes(9))) == "5/1A/00"
         assert disk.outcome(b"\xff" + bytes(15)) == "5/20/00"
     lines = kernel_log.take()
-    assert 1 <= len(lines) <= 25
-    assert lines[0].startswith(f"target_core_offload: {disk.unit.hba}/{disk.unit.name}: ")
-    assert iscsi.INITIATOR in lines[0] and "alias" in lines[0]
+    assert len(lines) <= 25 * (1 + (time.monotonic() - started) // 5)
+    first = lines_about(disk.unit, lines)[0]
+    assert first.startswith(f"target_core_offload: {disk.unit.hba}/{disk.unit.name}: ")
+    assert iscsi.INITIATOR in first and "alias" in first
 
 
 def test_names_from_the_wire_are_escaped(target, kernel_log):
@@ -97,11 +100,11 @@ def test_names_from_the_wire_are_escaped(target, kernel_log):
     disk.do(cdb.change_aliases(cdb.iscsi_alias(7, "iqn.2003-01.org.example:\x1b[2J\nforged")))
     kernel_log.take()
     assert copy_from_alias(disk) == UNREACHABLE
-    for text in (unit.get("last_refusal"), read(debugfs(unit, "nexuses")),
-                 read(debugfs(unit, "aliases"))):
+    for text in (unit.get("last_refusal"), read(unit.debugfs("nexuses")),
+                 read(unit.debugfs("aliases"))):
         assert text.isprintable() and re.match(r"initiator=iqn\S+forged\S+b (opcode|isid)=", text)
     # /dev/kmsg itself shows a raw control character as \xNN, and a backslash as \x5c.
-    (line,) = kernel_log.take()
+    (line,) = lines_about(unit, kernel_log.take())
     assert "forged" in line and not re.search(r"\\x(1b|0a)", line)
 
 
@@ -113,10 +116,10 @@ def test_debugfs_lists_nexuses_and_aliases(target):
                                 cdb.Alias(1 << 63, cdb.FC, 0, pattern(8))))
     second.aliases()
     who = f"initiator={iscsi.INITIATOR} isid=800000010002"
-    assert sorted(read(debugfs(unit, "nexuses")).splitlines()) == [
+    assert sorted(read(unit.debugfs("nexuses")).splitlines()) == [
         f"initiator={other} isid=800000030004 target={target.name} tpgt=1 aliases=0",
         f"{who} target={target.name} tpgt=1 aliases=2"]
-    assert sorted(read(debugfs(unit, "aliases")).splitlines()) == [
+    assert sorted(read(unit.debugfs("aliases")).splitlines()) == [
         f"{who} alias=0x00000000000000ab protocol=0x04 format=0x10 "
         f"designation={pattern(8 * KiB).hex()}",
         f"{who} alias=0x8000000000000000 protocol=0x00 format=0x00 designation={pattern(8).hex()}"]
@@ -125,14 +128,14 @@ def test_debugfs_lists_nexuses_and_aliases(target):
 def test_an_open_debugfs_file_holds_nothing_back(target):
     disk = target.login()[0]
     disk.do(cdb.change_aliases(*(cdb.Alias(n, cdb.FC, 0, bytes(KiB)) for n in range(20))))
-    with open(debugfs(disk.unit, "aliases"), "rb", buffering=0) as file:
+    with open(disk.unit.debugfs("aliases"), "rb", buffering=0) as file:
         assert file.read(10) == b"initiator="
         disk.do(cdb.change_aliases(cdb.removal(1)))
         disk.nexus.logout()
         disk.unit.remove()
         with pytest.raises(OSError):
             file.read()
-    assert not os.path.exists(debugfs(disk.unit, ""))
+    assert not os.path.exists(disk.unit.debugfs(""))
 
 
 def test_tracepoints_mark_the_start_and_end_of_each_family(lio, target):

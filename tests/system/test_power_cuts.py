@@ -10,12 +10,14 @@ import pytest
 from support import MiB, cdb, copies, samples
 from support.dm import Mapped
 from support.lio import Lio
-from support.system import modprobe, pattern, run, wait_for
+from support.system import modprobe, pattern, read, run, wait_for, write
 from support.samples import BLOCKS, BRIDGED, DISK, DISKS, HERE, LBA, OTHER, SIZE, varied
 
 pytestmark = pytest.mark.long
 
 DISCARD, MARK = 4, 8
+# They would make durable what no command has flushed.
+NO_TIMERS = {"fs/xfs/xfssyncd_centisecs": 720000, "vm/dirty_writeback_centisecs": 0}
 
 
 class Recorder:
@@ -77,6 +79,9 @@ class OnXfs(samples.Site):
     def __init__(self, lio):
         loop = lio.loop(320 * MiB)
         modprobe("xfs")
+        for knob, value in NO_TIMERS.items():
+            lio.callback(write, f"/proc/sys/{knob}", read(f"/proc/sys/{knob}"))
+            write(f"/proc/sys/{knob}", value)
         run("mkfs.xfs", "-q", loop.path)
         self.recorder = Recorder(lio, loop)
         lio.enter_context(mounted(self.recorder.path, directory="/tmp/live"))

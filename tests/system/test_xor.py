@@ -194,6 +194,7 @@ def test_an_aborted_xdwrite_keeps_nothing(lio):
     task = disk.start(cdb.xdwrite(0, NEW[:KiB]))
     wait_for(lambda: memory(disk), "XDWRITE to start")
     abort = disk.nexus.abort(task)
+    disk.unit.wait_for_abort()
     assert not abort.done(0.3)
     disk.unit.medium.release()
     assert abort.wait() == 0
@@ -245,7 +246,8 @@ def test_only_overlapping_writers_wait(lio):
     unit = faulty_disk(lio, 0)
     target = lio.export([unit])
     first, second = target.login()[0], target.login()[0]
-    unit.medium.delay(1500, 0, 512)
+    unit.medium.delay(600000, 0, 512)
+    lio.callback(unit.medium.heal)
     slow = first.start(cdb.xpwrite(0, NEW[:5 * 512]))
     wait_for(lambda: memory(first), "XPWRITE to start")
     block = NEWER[:512]
@@ -254,6 +256,7 @@ def test_only_overlapping_writers_wait(lio):
         cdb.compare_and_write(4, xor(OLD, NEW)[4 * 512:5 * 512], block))]
     second.do(cdb.xpwrite(5, block))
     assert not slow.done()
+    unit.medium.heal()
     for task in [slow] + waiting:
         task.wait().check()
     assert unit.peek(1, 5) == (2 * block + xor(OLD[1536:2048], NEW[1536:2048], block) + block

@@ -193,6 +193,7 @@ def test_an_abort_does_not_leave_the_parity_behind(lio, far):
     task = primary.start(update(secondary))
     wait_for(lambda: run("dmsetup", "status", medium.name).split()[4] != "0", "the primary's write")
     abort = primary.nexus.abort(task)
+    units[0].wait_for_abort()
     assert not abort.done(0.3)
     medium.heal()
     assert abort.wait() == 0
@@ -208,6 +209,7 @@ def test_an_abort_before_the_write_changes_nothing(lio):
     wait_for(lambda: units[0].get("stat_memory_bytes"), "the first update to start")
     assert primary.nexus.abort(primary.start(command)).wait() == 0
     abort = primary.nexus.abort(running)
+    units[0].wait_for_abort()
     assert not abort.done(0.3)
     units[1].medium.release()
     assert abort.wait() == 0

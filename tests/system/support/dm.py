@@ -6,7 +6,7 @@ import itertools
 import os
 import struct
 
-from .system import modprobe
+from .system import modprobe, read
 
 CREATE, REMOVE, SUSPEND, LOAD, MESSAGE = 3, 4, 6, 9, 14
 SUSPEND_FLAG, SKIP_LOCKFS, DEFERRED_REMOVE = 1 << 1, 1 << 10, 1 << 17
@@ -47,3 +47,18 @@ class Mapped:
 
     def remove(self):
         self.call(REMOVE, DEFERRED_REMOVE)
+
+
+class Stack:
+    """A medium whose `lower` device can fail or stop, under one that counts the I/O in flight."""
+
+    def __init__(self, lio, size):
+        self.loop = lio.loop(size)
+        self.size, self.read, self.write = size, self.loop.read, self.loop.write
+        self.healthy = f"linear {self.loop.path} 0"
+        self.lower = lio.own(Mapped(size, self.healthy))
+        self.hold, self.release = self.lower.hold, self.lower.release
+        self.path = lio.own(Mapped(size, f"linear {self.lower.path} 0")).path
+
+    def is_busy(self):
+        return read(f"/sys/block/{os.path.basename(self.path)}/inflight").split() != ["0", "0"]

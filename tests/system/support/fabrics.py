@@ -115,9 +115,11 @@ class Iscsi(Target):
 
     def let_logouts_end(self, *initiators):
         """The target core can crash if an ACL goes just as its session does; see faults.rst."""
-        deadline = time.monotonic() + 0.5 * SLOWNESS
         for name in initiators:
-            while self.has_session(name) and time.monotonic() < deadline:
+            # Counted and not timed, so that a stall of the guest does not use up the wait.
+            for _ in range(100 * SLOWNESS):
+                if not self.has_session(name):
+                    break
                 time.sleep(0.005)
 
     def remove(self):

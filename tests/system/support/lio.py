@@ -7,9 +7,9 @@ import itertools
 import os
 import uuid
 
-from . import MiB, media
+from . import MiB, dm, media
 from .fabrics import FABRICS
-from .system import modprobe, read, write
+from .system import modprobe, read, wait_for, write
 from .target import CONFIGFS, remove_link_directory
 
 STOCK = {"iblock": "target_core_iblock", "fileio": "target_core_file",
@@ -43,6 +43,18 @@ class StorageObject:
     def set(self, **attributes):
         for attribute, value in attributes.items():
             write(f"{self.path}/attrib/{attribute}", value)
+
+    def debugfs(self, name):
+        return f"/sys/kernel/debug/target_core_offload/{self.hba}-{self.name}/{name}"
+
+    def tasks(self, inner=False):
+        """The states of the initiators' commands; with `inner`, of their pieces too."""
+        return [line.split("state=")[1] for line in read(self.debugfs("tasks")).splitlines()
+                if inner or "inner=0" in line]
+
+    def wait_for_abort(self):
+        """The core handles task management in a worker, which a later step could overtake."""
+        wait_for(lambda: "ending" in self.tasks(), "the abort to arrive")
 
     def alua_group(self, name, group_id, **attributes):
         """Make a target port group and return its directory. See Target.join()."""
@@ -99,6 +111,7 @@ class Lio(contextlib.ExitStack):
     def __exit__(self, *details):
         for medium in self.faulty_media:
             medium.release()
+        self.faulty_media.clear()
         return super().__exit__(*details)
 
     def own(self, thing):
@@ -113,6 +126,11 @@ class Lio(contextlib.ExitStack):
 
     def faulty(self, size=4 * MiB, block_size=512):
         medium = self.own(media.Faulty(f"/tmp/medium{next(numbers)}", size, block_size))
+        self.faulty_media.append(medium)
+        return medium
+
+    def stack(self, size=4 * MiB):
+        medium = dm.Stack(self, size)
         self.faulty_media.append(medium)
         return medium
 

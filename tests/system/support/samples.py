@@ -4,7 +4,7 @@
 import itertools
 
 from . import KiB, alua, bridge, cdb, copies, iscsi
-from .system import pattern, read, xor
+from .system import pattern, xor
 
 SIZE = 64 * KiB
 LBA, OTHER_LBA, BLOCKS = 24, 64, 16
@@ -47,10 +47,7 @@ class Site:
         return [bytearray(medium.read(0, SIZE)) for medium in self.media]
 
     def tasks(self, lun, inner=False):
-        """The states of the initiator's commands on an LU; with `inner`, of their pieces too."""
-        unit = self.port.luns[lun]
-        text = read(f"/sys/kernel/debug/target_core_offload/{unit.hba}-{unit.name}/tasks")
-        return [line.split("state=")[1] for line in text.splitlines() if inner or "inner=0" in line]
+        return self.port.luns[lun].tasks(inner)
 
 
 class Work:

@@ -47,11 +47,14 @@ def wait_for(condition, what="a condition", seconds=60):
     """Return the first true value of condition()."""
     deadline = time.monotonic() + seconds * SLOWNESS
     pause = 0.005
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+    while True:
+        # The clock is read first, so that a stall of the guest still leaves one more look.
+        late = time.monotonic() > deadline
+        if value := condition():
+            return value
+        assert not late, f"gave up waiting for {what}"
         time.sleep(pause)
         pause = min(pause * 2, 0.25)
-    return value
 
 
 def pattern(length, seed=0):
