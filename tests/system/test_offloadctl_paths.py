@@ -104,11 +104,11 @@ def test_copy_sets_its_aliases_again_on_the_new_path(lio, fail_over):
 
 @pytest.mark.long
 def test_transfers_fit_every_path(lio):
-    """FCoE takes fewer pages in a command than iSCSI does."""
+    """SRP carries half as much in a command as offloadctl sends over iSCSI."""
     medium = lio.faulty(SIZE)
     units = [lio.disk(SIZE, kind="file"), lio.disk(medium=medium, data=pattern(SIZE))]
     (source,) = lio.connect(units[1:], "loopback")
-    groups, hosts = two_ports(lio, units[:1], ("iscsi", "fc"))
+    groups, hosts = two_ports(lio, units[:1], ("iscsi", "srp"))
     disk = multipath_map(lio, [host[0] for host in hosts], SIZE)
     medium.delay(600000, MiB)
     lio.callback(medium.heal)
