@@ -98,6 +98,21 @@ def test_exactly_the_listed_commands_are_accepted(lio):
         assert disk.outcome(blank(*entry)) != "5/20/00", entry
 
 
+@pytest.mark.parametrize("bridged", [False, True], ids=["disk", "bridged"])
+def test_a_buffer_that_the_cdb_has_no_use_for(lio, bridged):
+    """The iSCSI target would drop the connection if it were asked to send a reply of no bytes."""
+    unit = lio.disk(kind="file")
+    (disk,) = lio.connect([lio.bridge(lio.connect([unit], "loopback")[0]) if bridged else unit])
+    disk.attentions()
+    for entry in listed(lio.connect([unit])[0]):
+        for buffer in {"length": 512}, {"out": bytes(512)}:
+            result = disk.send(cdb.Command(blank(*entry), **buffer))
+            assert result.status in (0, 2) and result.outcome[0] not in "34", (entry, list(buffer))
+    for command in cdb.reserve(), cdb.release():
+        result = disk.send(command._replace(length=512))
+        assert (result.outcome, result.residual) == ("good", 512)
+
+
 @pytest.mark.parametrize("command", [cdb.report_aliases(), cdb.change_aliases(),
                                      cdb.receive_copy_results(3), cdb.report_opcodes()],
                          ids=lambda command: command.cdb[:2].hex())

@@ -86,6 +86,14 @@ u8 ofl_task_status(struct ofl_task *task, int result, u8 sense[OFL_SENSE_MAX], s
 	return SAM_STAT_CHECK_CONDITION;
 }
 
+/* The iSCSI target drops the connection if it is told to send data and there is none. */
+void ofl_cmd_skip_empty_reply(struct se_cmd *cmd)
+{
+	if (cmd->data_direction == DMA_FROM_DEVICE && !cmd->data_length &&
+	    !strcmp(cmd->se_tfo->fabric_name, "iSCSI"))
+		cmd->data_direction = DMA_NONE;
+}
+
 void ofl_cmd_complete(struct se_cmd *cmd, u8 status, u8 sense[OFL_SENSE_MAX])
 {
 	/* By this way the core also raises the unit attention that an interlock asks for. */
@@ -94,10 +102,7 @@ void ofl_cmd_complete(struct se_cmd *cmd, u8 status, u8 sense[OFL_SENSE_MAX])
 					       TCM_RESERVATION_CONFLICT);
 		return;
 	}
-	/* The iSCSI target drops the connection if it is told to send data and there is none. */
-	if (cmd->data_direction == DMA_FROM_DEVICE && !cmd->data_length &&
-	    !strcmp(cmd->se_tfo->fabric_name, "iSCSI"))
-		cmd->data_direction = DMA_NONE;
+	ofl_cmd_skip_empty_reply(cmd);
 	if (status == SAM_STAT_CHECK_CONDITION)
 		transport_copy_sense_to_cmd(cmd, sense);
 	target_complete_cmd(cmd, status);

@@ -231,6 +231,7 @@ int ofl_task_run_core(struct ofl_task *task, sense_reason_t (*handler)(struct se
 	spin_lock_irq(&task->lu->lock);
 	task->cmd = NULL;
 	spin_unlock_irq(&task->lu->lock);
+	ofl_cmd_skip_empty_reply(cmd);
 	reason = handler(cmd);
 	ofl_task_retire(task, reason);
 	if (reason)

@@ -181,6 +181,9 @@ u8 ofl_task_status(struct ofl_task *task, int result, u8 sense[OFL_SENSE_MAX], s
 /* Complete @cmd with that. */
 void ofl_cmd_complete(struct se_cmd *cmd, u8 status, u8 sense[OFL_SENSE_MAX]);
 
+/* Before the target core's own handler completes @cmd. */
+void ofl_cmd_skip_empty_reply(struct se_cmd *cmd);
+
 /* Keep, and log at a limited rate, why a command was refused. Safe in any context. */
 void ofl_record_refusal(struct ofl_lu *lu, const char *initiator, u8 opcode, u16 action,
 			const struct ofl_error *err, const char *detail, bool log);
