@@ -108,6 +108,15 @@ def test_a_bad_path_changes_nothing(lio, tmp_path):
     assert a.attentions() == [] and states(a) == {1: OPTIMIZED, 2: STANDBY}
 
 
+def test_a_name_too_long_for_any_file_stops_no_port(lio, tmp_path, kernel_log):
+    a, _ = two_paths(lio, lio.disk(kind="file"))
+    with pytest.raises(OSError) as refusal:
+        a.unit.set(state_file=tmp_path / ("\x7f" * 3000))
+    assert refusal.value.errno == errno.ENAMETOOLONG
+    assert "it cannot be read" in " ".join(kernel_log.take())
+    assert a.attentions() == [] and states(a) == {1: OPTIMIZED, 2: STANDBY}
+
+
 def test_a_change_that_cannot_be_saved_is_not_made(lio, tmp_path):
     a, b = attached(lio, tmp_path / "state")
     before = (tmp_path / "state").read_bytes()

@@ -8,12 +8,6 @@
 
 #define MAX_FOLLOW_SECS	86400
 
-/* How much of a word a message quotes. */
-static int quoted(const char *word)
-{
-	return strnlen(word, 64);
-}
-
 /* Run @store on a trimmed copy of what was written, with the groups held. */
 static ssize_t with_groups(struct ofl_lu *lu, const char *page, size_t size,
 			   int (*store)(struct ofl_lu *lu, struct ofl_groups *groups, char *text))
@@ -66,19 +60,19 @@ static int add_word(struct ofl_lu *lu, struct ofl_groups *groups, char *word)
 
 	if (!value)
 		return ofl_lu_refuse(lu, -EINVAL, "alua_transition: \"%*pE\" is not GROUP=STATE",
-				     quoted(word), word);
+				     ofl_quoted(word), word);
 	*value++ = '\0';
 	id = ofl_group_id(lu, word);
 	group = id < 0 ? NULL : ofl_groups_find(groups, id);
 	if (!group)
 		return ofl_lu_refuse(lu, -EINVAL, "alua_transition: there is no group \"%*pE\", or it has no tg_pt_gp_id",
-				     quoted(word), word);
+				     ofl_quoted(word), word);
 	state = parse_state(value);
 	if (state < 0)
 		return ofl_lu_refuse(lu, -EINVAL, "alua_transition: \"%*pE\" is not optimized, nonoptimized, standby or unavailable",
-				     quoted(value), value);
+				     ofl_quoted(value), value);
 	why = ofl_change_add(group, state, OFL_STATUS_IMPLICIT);
-	return why ? ofl_lu_refuse(lu, -EINVAL, "alua_transition: %*pE: %s", quoted(word),
+	return why ? ofl_lu_refuse(lu, -EINVAL, "alua_transition: %*pE: %s", ofl_quoted(word),
 				   word, why) : 0;
 }
 
@@ -103,7 +97,8 @@ static int transition(struct ofl_lu *lu, struct ofl_groups *groups, char *text)
 	ret = ofl_change_run(lu, groups, NULL, &why);
 	if (ret && ofl_is_clustered(lu))
 		return ofl_lu_refuse(lu, ret, "alua_transition failed on %*pE: %s (%pe)",
-				     (int)strlen(lu->medium.path), lu->medium.path, why, ERR_PTR(ret));
+				     ofl_quoted(lu->medium.path), lu->medium.path, why,
+				     ERR_PTR(ret));
 	return ret ? ofl_lu_refuse(lu, ret, "alua_transition failed: %s (%pe)", why, ERR_PTR(ret)) : 0;
 }
 

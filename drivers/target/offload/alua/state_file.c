@@ -182,7 +182,7 @@ static void set_path(struct ofl_alua *alua, char *path)
 
 static int refuse(struct ofl_lu *lu, int error, const char *path, const char *why, const char *so)
 {
-	return ofl_lu_refuse(lu, error, "state_file %*pE: %s (%pe)%s", (int)strlen(path), path, why,
+	return ofl_lu_refuse(lu, error, "state_file %*pE: %s (%pe)%s", ofl_quoted(path), path, why,
 			     ERR_PTR(error), so);
 }
 
@@ -197,7 +197,7 @@ static int attach(struct ofl_lu *lu, struct ofl_groups *groups, const char *path
 		if (ofl_alua_of(lu)->state_file)
 			return refuse(lu, ret, path, why, "");
 		ofl_record_drop_offers(lu);
-		if (ret == -EINVAL || ret == -ENOTDIR)
+		if (ret == -EINVAL || ret == -ENOTDIR || ret == -ENAMETOOLONG)
 			return refuse(lu, ret, path, why, "");
 		stand_by(lu, groups);
 		return refuse(lu, ret, path, why, "; no group is active now");

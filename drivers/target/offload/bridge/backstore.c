@@ -16,7 +16,7 @@ static int parse_address(struct ofl_lu *lu, struct ofl_bridge_control *control, 
 	    sscanf(text, "%9u:%9u:%9u:%19llu%n", &control->host, &control->channel,
 		   &control->target, &control->lun, &end) != 4 || text[end])
 		return ofl_lu_refuse(lu, -EINVAL, "control: scsi takes H:C:T:L, not \"%*pE\"",
-				     (int)strnlen(text, 64), text);
+				     ofl_quoted(text), text);
 	control->has_address = true;
 	return 0;
 }
@@ -36,7 +36,7 @@ static int parse_protocol(struct ofl_lu *lu, struct ofl_bridge_control *control,
 	}
 	return ofl_lu_refuse(lu, -EINVAL,
 			     "control: far_protocol takes iscsi, fc, srp, sas or spi, not \"%*pE\"",
-			     (int)strnlen(text, 64), text);
+			     ofl_quoted(text), text);
 }
 
 static int parse_text(struct ofl_lu *lu, char **field, const char *key, char *text, size_t room)
@@ -64,7 +64,7 @@ static int parse_option(struct ofl_lu *lu, struct ofl_bridge_control *control, c
 	if (strcmp(key, "controller"))
 		return ofl_lu_refuse(lu, -EINVAL,
 				     "control: no option \"%*pE\"; there are scsi, wwid, path, controller and far_protocol",
-				     (int)strnlen(key, 64), key);
+				     ofl_quoted(key), key);
 	ret = ofl_parse_number(lu, key, value, 0, 1, &number);
 	control->controller = number;
 	return ret;

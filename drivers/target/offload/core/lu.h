@@ -183,6 +183,12 @@ static inline void ofl_lu_account(struct ofl_lu *lu, long bytes)
 /* Tell the administrator why a request of theirs failed. Returns @error. */
 __printf(3, 4) int ofl_lu_refuse(const struct ofl_lu *lu, int error, const char *fmt, ...);
 
+/* How much of @text a message quotes by %*pE. The log cuts a long line, and the cause with it. */
+static inline int ofl_quoted(const char *text)
+{
+	return strnlen(text, 160);
+}
+
 /* Log what an initiator can cause, at a limited rate. */
 __printf(2, 3) void ofl_lu_warn(struct ofl_lu *lu, const char *fmt, ...);
 

@@ -85,7 +85,7 @@ int ofl_next_option(const struct ofl_lu *lu, char **text, char **key, char **val
 	*value = option ? ofl_trim(option) : NULL;
 	if (!*value || !**value)
 		return ofl_lu_refuse(lu, -EINVAL, "control: \"%*pE\" has no value; write KEY=VALUE",
-				     min_t(int, strlen(*key), 64), *key);
+				     ofl_quoted(*key), *key);
 	string_lower(*key, *key);
 	return 1;
 }

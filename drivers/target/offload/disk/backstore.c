@@ -65,7 +65,7 @@ static int parse_option(struct ofl_lu *lu, struct options *options, const char *
 		return ofl_parse_number(lu, key, value, 1, U16_MAX, &options->local_group);
 	if (strcmp(key, "readonly"))
 		return ofl_lu_refuse(lu, -EINVAL, "control has no option \"%*pE\"; it has udev_path, file, size, block_size, readonly and local_group",
-				     min_t(int, strlen(key), 64), key);
+				     ofl_quoted(key), key);
 	ret = ofl_parse_number(lu, key, value, 0, 1, &number);
 	if (!ret)
 		options->readonly = number;
@@ -171,7 +171,7 @@ static int disk_start(struct ofl_lu *lu)
 	else
 		ret = ofl_medium_open(medium, &why);
 	if (ret)
-		return ofl_lu_refuse(lu, ret, "cannot use %*pE: %s (%pe)", (int)strlen(medium->path),
+		return ofl_lu_refuse(lu, ret, "cannot use %*pE: %s (%pe)", ofl_quoted(medium->path),
 				     medium->path, why, ERR_PTR(ret));
 
 	lu->kind = OFL_ON_DISK;
