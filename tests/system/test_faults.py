@@ -16,6 +16,7 @@ from support.parity import forwarded, information, set_xor_page
 from support.samples import BLOCKS, BRIDGED, CONTROLLER, DISK, DISKS, LBA, LUNS, OTHER, SIZE, varied
 from support.scarcity import each_allocation
 from support.system import modprobe, pattern, read, wait_for, write
+from support.target import unlink
 
 ROWS = {
     "READ": samples.Read,
@@ -245,7 +246,7 @@ def object_deleted(rig, work, command):
         task = rig.launch(work, command)
         if work.victim != work.lun:
             wait_for(rig.media[work.victim].is_busy)
-        removal = Background(lambda: os.unlink(f"{rig.port.path}/lun/lun_{work.victim}/unit"))
+        removal = Background(lambda: unlink(f"{rig.port.path}/lun/lun_{work.victim}/unit"))
         wait_for(lambda: set(rig.tasks(work.victim, inner=True)) <= {"ending"}, "the removal")
     removal.finish()
     assert not rig.tasks(work.victim, inner=True)

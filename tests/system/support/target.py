@@ -9,11 +9,23 @@ from .system import write
 CONFIGFS = "/sys/kernel/config/target"
 
 
+def unlink(path):
+    """
+    The core reads a LUN's mapping after handing it to RCU; see faults.rst. Unless this thread is
+    preempted just then, no grace period can end in between.
+    """
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    try:
+        os.unlink(path)
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
 def remove_link_directory(path):
     with contextlib.suppress(FileNotFoundError):
         for entry in list(os.scandir(path)):
             if entry.is_symlink():
-                os.unlink(entry.path)
+                unlink(entry.path)
         os.rmdir(path)
 
 
