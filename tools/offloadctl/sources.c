@@ -92,20 +92,12 @@ static int issue(struct source_set *set, bool rebuild, uint64_t offset, uint64_t
 }
 
 /* The next path of a multipath map may be on a fabric that has only 16-byte CDBs. */
-static bool needs_short_form(struct source_set *set)
-{
-	return set->long_form && !dev_takes_long_cdbs(set->dev);
-}
-
 static int run(struct source_set *set, bool rebuild, uint64_t offset, uint64_t shift, uint64_t len)
 {
-	int ret;
+	int ret = issue(set, rebuild, offset, shift, len);
 
-	if (!needs_short_form(set)) {
-		ret = issue(set, rebuild, offset, shift, len);
-		if (!ret || !needs_short_form(set))
-			return ret;
-	}
+	if (!ret || !set->long_form || dev_takes_long_cdbs(set->dev))
+		return ret;
 	sources_release(set);
 	return sources_init(set, set->dev, set->sources, set->count, set->last_offset) ?:
 	       issue(set, rebuild, offset, shift, len);
