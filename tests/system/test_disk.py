@@ -212,16 +212,13 @@ def test_each_fabric(lio, fabric):
 
 
 def test_reads_and_writes_are_asynchronous(lio):
-    below = lio.faulty()
-    run("dmsetup", "create", "above", "--table", f"0 2048 linear {below.path} 0")
-    lio.callback(run, "dmsetup", "remove", "above")
-    (disk,) = lio.connect([lio.storage("offload", "udev_path=/dev/mapper/above")])
-    below.hold()
+    medium = lio.stack()
+    (disk,) = lio.connect([lio.disk(medium=medium)])
+    medium.hold()
     tasks = [disk.start(command) for n in range(3)
              for command in (cdb.read(8 * n, 1), cdb.write(100 + 8 * n, bytes(512)))]
-    in_flight = f"/sys/block/dm-{os.minor(os.stat('/dev/mapper/above').st_rdev)}/inflight"
-    wait_for(lambda: read(in_flight).split() == ["3", "3"], "six commands on the medium")
-    below.release()
+    wait_for(lambda: medium.in_flight() == [3, 3], "six commands on the medium")
+    medium.release()
     assert all(task.wait().outcome == "good" for task in tasks)
 
 

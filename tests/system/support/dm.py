@@ -60,5 +60,9 @@ class Stack:
         self.hold, self.release = self.lower.hold, self.lower.release
         self.path = lio.own(Mapped(size, f"linear {self.lower.path} 0")).path
 
+    def in_flight(self):
+        """[reads, writes]"""
+        return [int(n) for n in read(f"/sys/block/{os.path.basename(self.path)}/inflight").split()]
+
     def is_busy(self):
-        return read(f"/sys/block/{os.path.basename(self.path)}/inflight").split() != ["0", "0"]
+        return any(self.in_flight())
