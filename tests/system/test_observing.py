@@ -85,7 +85,8 @@ def test_the_log_names_the_lu_and_initiator_and_cannot_be_flooded(target, kernel
         assert disk.outcome(cdb.change_aliases_raw(bytes(9))) == "5/1A/00"
         assert disk.outcome(b"\xff" + bytes(15)) == "5/20/00"
     lines = kernel_log.take()
-    assert len(lines) <= 25 * (1 + (time.monotonic() - started) // 5)
+    # Each five seconds allow ten lines, and one that counts the rest.
+    assert len(lines) <= max(25, 11 * (1 + (time.monotonic() - started) // 5))
     first = lines_about(disk.unit, lines)[0]
     assert first.startswith(f"target_core_offload: {disk.unit.hba}/{disk.unit.name}: ")
     assert iscsi.INITIATOR in first and "alias" in first
